@@ -1,0 +1,1 @@
+"""Compiled kernels of fastrbf: arrays in, arrays out."""
