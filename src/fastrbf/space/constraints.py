@@ -1,0 +1,244 @@
+"""Cheap constraints: SciPy's forms, read into one vector of residuals on the unit cube."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fastrbf._types import Array
+from fastrbf.space.variables import Categorical, label
+
+if TYPE_CHECKING:
+    from fastrbf.space.space import Space
+
+_TOLERANCE = 1e-8
+_ROUNDING = 16 * np.finfo(float).eps
+_PROBES = 9
+_DIFFERENCE_STEP = 1e-7
+
+
+@dataclass
+class _Block:
+    """One of the user's constraints, low <= c(x) <= high, with c a matrix or a function."""
+
+    name: str
+    low: Array
+    high: Array
+    matrix: Array | None = None
+    function: Callable[..., Any] | None = None
+    jacobian: Callable[..., Any] | None = None
+    args: tuple[Any, ...] = ()
+
+    def values(self, space: Space, rows: Array) -> Array:
+        if self.function is None:
+            return rows @ np.transpose(self.matrix)  # type: ignore[arg-type]
+        points = rows.copy() if space.names is None else map(space.to_point, rows)
+        # Copied at once, since a function may hand back the same buffer every time.
+        results = [np.array(self.function(point, *self.args)) for point in points]
+        try:
+            values = np.array(results).reshape(len(rows), -1)
+            if values.dtype.kind not in "iuf":
+                raise TypeError
+        except (TypeError, ValueError):
+            raise ValueError(
+                f"{self.name} must return the same count of real numbers at every point, "
+                f"but it returned {results[0].tolist()!r}"
+            ) from None
+        return values.astype(float, copy=False)
+
+
+class Constraints:
+    """Residuals that are = 0 where `equality` and <= 0 elsewhere, each within its `tolerance`.
+
+    `scale` is each residual's typical variation over the box. `matrix`, `low` and `high` hold
+    the linear constraints alone, on rows.
+    """
+
+    def __init__(self, space: Space, blocks: list[_Block], probes: Array) -> None:
+        self._space, self._blocks = space, blocks
+        low = np.concatenate([block.low for block in blocks])
+        high = np.concatenate([block.high for block in blocks])
+        above = np.flatnonzero(np.isfinite(high))
+        below = np.flatnonzero(np.isfinite(low) & (low < high))
+        self._source = np.concatenate([above, below])
+        self._sign = np.repeat([1.0, -1.0], [len(above), len(below)])
+        self._bound = np.concatenate([high[above], low[below]])
+        self.equality = (low == high)[self._source]
+        linear = np.concatenate([np.full(len(b.low), b.function is None) for b in blocks])
+        self.all_linear = bool(linear.all())
+        matrices = [block.matrix for block in blocks if block.matrix is not None]
+        self.matrix = np.vstack([np.empty((0, space.n_variables)), *matrices])
+        self.low, self.high = low[linear], high[linear]
+        self._set_tolerance(probes)
+
+    def _set_tolerance(self, probes: Array) -> None:
+        """Allow 1e-8: less for a constraint of small scale, more where rounding needs it."""
+        space = self._space
+        self.scale = np.ones(len(self._source))
+        size = abs(self._bound)
+        for k, column in enumerate(self.residuals(probes).T):
+            finite = column[np.isfinite(column)]
+            if finite.size:
+                deviations = abs(finite - np.median(finite))
+                self.scale[k] = np.median(deviations) or deviations.max() or abs(finite[0]) or 1.0
+                size[k] += abs(np.median(finite))
+        real = space.owner[space.continuous]
+        reach = np.maximum(abs(space.lower), abs(space.upper))[real]
+        offset = np.max(reach / (space.upper - space.lower)[real], initial=1.0)
+        rounding = _ROUNDING * size + np.minimum(_ROUNDING * offset, 1e-6) * self.scale
+        self.tolerance = np.maximum(_TOLERANCE * np.minimum(self.scale, 1.0), rounding)
+
+    def residuals(self, U: Array) -> Array:
+        """Return the residuals, a row per point. An undefined one is infinite."""
+        if not len(U):
+            return np.empty((0, len(self._source)))
+        rows = self._space.from_unit(U)
+        values = np.hstack([block.values(self._space, rows) for block in self._blocks])
+        residuals = (values[:, self._source] - self._bound) * self._sign
+        return np.where(np.isnan(residuals), np.inf, residuals)
+
+    def excess(self, residuals: Array) -> Array:
+        """Return by how much each residual is violated, or 0 within its tolerance."""
+        excess = np.where(self.equality, abs(residuals), residuals)
+        return np.where(excess > self.tolerance, excess, 0.0)
+
+    def violations(self, U: Array) -> Array:
+        """Return each constraint's violation, a row per point."""
+        return self.excess(self.residuals(U))
+
+    def jacobian(self, U: Array) -> Array:
+        """Return derivatives by the continuous unit coordinates: (points, residuals, those)."""
+        space = self._space
+        rows = space.from_unit(U)
+        real = space.owner[space.continuous]
+        slopes = space.slopes(rows)[:, None, space.continuous]
+        parts = []
+        for block in self._blocks:
+            if block.matrix is not None:
+                parts.append(block.matrix[:, real] * slopes)
+            elif block.jacobian is not None:
+                parts.append(_supplied_jacobian(space, block, rows)[:, :, real] * slopes)
+            else:
+                parts.append(self._differences(block, U))
+        jacobian = np.concatenate(parts, axis=1)[:, self._source] * self._sign[:, None]
+        return np.where(np.isfinite(jacobian), jacobian, 0.0)
+
+    def _differences(self, block: _Block, U: Array) -> Array:
+        space = self._space
+        columns = np.flatnonzero(space.continuous)
+        real, index = space.owner[columns], np.arange(len(columns))
+        reach = np.maximum(abs(space.lower), abs(space.upper))[real]
+        step = _DIFFERENCE_STEP * np.sqrt(reach / (space.upper - space.lower)[real])
+        shifted = np.repeat(U[:, None], len(columns) + 1, axis=1)
+        shifted[:, index + 1, columns] += np.where(U[:, columns] > 0.5, -step, step)
+        rows = space.from_unit(shifted)
+        values = block.values(space, rows.reshape(-1, space.n_variables))
+        values = values.reshape(len(U), len(columns) + 1, -1)
+        taken = space.to_unit(rows)
+        steps = taken[:, index + 1, columns] - taken[:, 0, columns]
+        with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
+            return ((values[:, 1:] - values[:, :1]) / steps[:, :, None]).transpose(0, 2, 1)
+
+
+def _dense(matrix: Any) -> Array:
+    return np.array(matrix.toarray() if hasattr(matrix, "toarray") else matrix, dtype=float)
+
+
+def _supplied_jacobian(space: Space, block: _Block, rows: Array) -> Array:
+    assert block.jacobian is not None
+    shape = (len(block.low), space.n_variables)
+    results = [
+        np.atleast_2d(_dense(block.jacobian(space.to_point(row), *block.args))) for row in rows
+    ]
+    if results[0].shape != shape and (1 not in shape or results[0].shape != shape[::-1]):
+        raise ValueError(f"the jac of {block.name} has shape {results[0].shape}, not {shape}")
+    return np.reshape(results, (len(rows), *shape))
+
+
+def read_constraints(space: Space, constraints: Any) -> Constraints | None:
+    """Check the user's constraints by calling them. Return None if nothing is constrained."""
+    if constraints is None:
+        return None
+    if isinstance(constraints, Mapping | str) or not isinstance(constraints, Iterable):
+        constraints = [constraints]
+    blocks = [_read_block(space, entry, f"constraint {i}") for i, entry in enumerate(constraints)]
+    if not blocks:
+        return None
+    probes = space.sample(np.random.default_rng(0), _PROBES)
+    for block in blocks:
+        _check_block(space, block, space.from_unit(probes))
+    if not any(np.isfinite([block.low, block.high]).any() for block in blocks):
+        return None
+    return Constraints(space, blocks, probes)
+
+
+def _read_block(space: Space, entry: Any, name: str) -> _Block:
+    from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
+
+    if isinstance(entry, Mapping):
+        return _read_dict(entry, name)
+    if not isinstance(entry, Bounds | LinearConstraint | NonlinearConstraint):
+        raise TypeError(
+            f"{name} must be a LinearConstraint, NonlinearConstraint, Bounds or dict, not {entry!r}"
+        )
+    low, high = _dense(entry.lb), _dense(entry.ub)
+    if isinstance(entry, NonlinearConstraint):
+        if not callable(entry.fun):
+            raise TypeError(f"the fun of {name} must be callable, not {entry.fun!r}")
+        jacobian = entry.jac if callable(entry.jac) else None
+        return _Block(name, low, high, function=entry.fun, jacobian=jacobian)
+    if isinstance(entry, Bounds):
+        return _Block(name, low, high, np.eye(space.n_variables))
+    matrix = np.atleast_2d(_dense(entry.A))
+    if matrix.shape[1] != space.n_variables:
+        raise ValueError(
+            f"{name} has {matrix.shape[1]} columns, but there are {space.n_variables} variables"
+        )
+    if not np.isfinite(matrix).all():
+        raise ValueError(f"the matrix of {name} must be finite")
+    for i, variable in enumerate(space.variables):
+        if isinstance(variable, Categorical) and matrix[:, i].any():
+            raise ValueError(
+                f"{label(space.names, i)} is categorical, so its column in {name} must be zero; "
+                "use a NonlinearConstraint"
+            )
+    return _Block(name, low, high, matrix)
+
+
+def _read_dict(entry: Mapping[str, Any], name: str) -> _Block:
+    for key in entry:
+        if key not in ("type", "fun", "jac", "args"):
+            raise ValueError(f"{name} has the unknown key {key!r}; use type, fun, jac and args")
+    kind = str(entry.get("type")).lower()
+    if kind not in ("eq", "ineq"):
+        raise ValueError(f"the type of {name} must be 'eq' or 'ineq', not {entry.get('type')!r}")
+    if not callable(entry.get("fun")):
+        raise TypeError(f"the fun of {name} must be callable, not {entry.get('fun')!r}")
+    args = entry.get("args", ())
+    return _Block(
+        name,
+        np.array(0.0),
+        np.array(0.0 if kind == "eq" else np.inf),
+        function=entry["fun"],
+        jacobian=entry["jac"] if callable(entry.get("jac")) else None,
+        args=tuple(args) if isinstance(args, tuple | list) else (args,),
+    )
+
+
+def _check_block(space: Space, block: _Block, rows: Array) -> None:
+    count = block.values(space, rows).shape[1]
+    if not {block.low.size, block.high.size} <= {1, count}:
+        raise ValueError(
+            f"{block.name} has {count} values, but {block.low.size} lower and "
+            f"{block.high.size} upper limits"
+        )
+    block.low, block.high = np.resize(block.low, count), np.resize(block.high, count)
+    if not ((block.low <= block.high) & (block.low < np.inf) & (block.high > -np.inf)).all():
+        raise ValueError(
+            f"no value lies within the limits of {block.name}: {block.low} to {block.high}"
+        )
+    if block.jacobian is not None:
+        _supplied_jacobian(space, block, rows[:1])
