@@ -1,1 +1,51 @@
 """Minimise expensive black-box functions with surrogate models."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from fastrbf.optimizer import SearchFinished as SearchFinished
+    from fastrbf.outcomes import CheapOracle as CheapOracle
+    from fastrbf.outcomes import CostlyConstraints as CostlyConstraints
+    from fastrbf.result import History as History
+    from fastrbf.run.minimize import minimize as minimize
+    from fastrbf.run.optimizer import Optimizer as Optimizer
+    from fastrbf.space import Categorical as Categorical
+    from fastrbf.space import Integer as Integer
+    from fastrbf.space import Real as Real
+    from fastrbf.space.designs import Design as Design
+    from fastrbf_kernels._threads import get_num_threads as get_num_threads
+    from fastrbf_kernels._threads import set_num_threads as set_num_threads
+
+__version__ = "0.1.0"
+
+# Names load on first use, so that the command line answers without importing SciPy or Numba.
+_HOMES = {
+    "Categorical": "fastrbf.space",
+    "CheapOracle": "fastrbf.outcomes",
+    "CostlyConstraints": "fastrbf.outcomes",
+    "Design": "fastrbf.space.designs",
+    "History": "fastrbf.result",
+    "Integer": "fastrbf.space",
+    "Optimizer": "fastrbf.run.optimizer",
+    "Real": "fastrbf.space",
+    "SearchFinished": "fastrbf.optimizer",
+    "get_num_threads": "fastrbf_kernels._threads",
+    "minimize": "fastrbf.run.minimize",
+    "set_num_threads": "fastrbf_kernels._threads",
+}
+_SUBMODULES = ("integrations", "plot", "problems")
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name in _SUBMODULES:
+        return importlib.import_module(f"{__name__}.{name}")
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    value = globals()[name] = getattr(importlib.import_module(_HOMES[name]), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return sorted([*__all__, *_SUBMODULES, "__version__"])

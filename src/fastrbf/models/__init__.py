@@ -1,0 +1,1 @@
+"""Surrogate models. They own their arrays, call kernels and know no optimiser."""

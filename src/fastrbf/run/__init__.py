@@ -1,0 +1,1 @@
+"""Running an objective: the driver loop, workers, the journal and progress."""

@@ -1,0 +1,39 @@
+"""Points far from all that are taken."""
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from fastrbf._types import Array
+from fastrbf.ledger import Ledger
+from fastrbf.space import Space
+
+_CANDIDATES = 128
+# A larger lattice is not walked through, and counts as used up once sampling finds nothing new.
+_LARGEST_LATTICE = 5_000_000
+
+
+def emptiest_point(space: Space, ledger: Ledger, rng: np.random.Generator) -> Array | None:
+    """Return a free point in an empty region, feasible if one is known. None if none is left."""
+    if space.dim == 0:
+        return None if ledger.is_taken(np.empty(0)) else np.empty(0)
+    feasible = ledger.u[space.violation(ledger.u) == 0]
+    for _ in range(3):
+        candidates = space.sample(rng, _CANDIDATES)
+        if (u := _farthest_free(space, ledger, candidates)) is not None:
+            return u
+    if space.size is not None and space.size <= _LARGEST_LATTICE:
+        for block in space.lattice():
+            if (u := _farthest_free(space, ledger, block)) is not None:
+                return u
+    if len(feasible):
+        return None
+    least_infeasible = candidates[np.argsort(space.violation(candidates))]
+    return next((u for u in least_infeasible if not ledger.is_taken(u)), None)
+
+
+def _farthest_free(space: Space, ledger: Ledger, candidates: Array) -> Array | None:
+    candidates = candidates[space.violation(candidates) == 0]
+    taken = ledger.taken_u
+    if len(taken) and len(candidates):
+        candidates = candidates[np.argsort(-cdist(candidates, taken).min(axis=1), kind="stable")]
+    return next((u for u in candidates if not ledger.is_taken(u)), None)
