@@ -1,0 +1,54 @@
+"""Jones's clustering of the solutions for a sequence of targets (Quttineh, Paper I, §3)."""
+
+import numpy as np
+
+from fastrbf._types import Array, BoolArray, IntArray
+
+_FAR = 0.1
+_NEAR = 0.0005
+_JUMP = 12.0
+_BOUND_TOLERANCE = 1e-6
+
+
+def on_bounds(points: Array, continuous: BoolArray) -> BoolArray:
+    """Mark the continuous components on a bound. Their count per point is α, equation (19)."""
+    return continuous & ((points <= _BOUND_TOLERANCE) | (points >= 1 - _BOUND_TOLERANCE))
+
+
+def jones_clusters(points: Array, continuous: BoolArray) -> IntArray:
+    """Number the groups 0, 1, ... of unit points that are in order of falling target.
+
+    A group is a run of successive points. `continuous` marks the coordinates that are not
+    integer or categorical.
+    """
+    changes = abs(np.diff(points, axis=0))
+    # Without continuous variables every distance is 0, and rule 1 alone decides.
+    deltas = np.sqrt((changes[:, continuous] ** 2).sum(axis=1) / max(continuous.sum(), 1))
+    bound = on_bounds(points, continuous)
+    starts = np.zeros(len(points), dtype=np.int64)
+    for j in range(1, len(points)):
+        starts[j] = (
+            changes[j - 1, ~continuous].any()  # Rule 1.
+            or _criterion(deltas, j) > _JUMP
+            or (j == len(points) - 1 and deltas[j - 1] > _FAR)  # Rule 7.
+            or (  # Rule 8: as many components are on bounds, but not the same ones.
+                deltas[j - 1] > _FAR
+                and bound[j].sum() == bound[j - 1].sum()
+                and (changes[j - 1, bound[j] | bound[j - 1]] >= _FAR).any()
+            )
+        )
+    return np.cumsum(starts)
+
+
+def _criterion(deltas: Array, j: int) -> float:
+    """Return C by rules 2 to 6. The last point has no successor: its distance counts as 0."""
+    behind, ahead = deltas[j - 1], deltas[j] if j < len(deltas) else 0.0
+    if ahead > _FAR and behind > _FAR:
+        return 100.0
+    if ahead > _NEAR:
+        return behind / ahead
+    if j >= 2 and behind > _NEAR:
+        return behind / max(deltas[j - 2], _NEAR)
+    if j == 1 and behind > _FAR:
+        return 100.0
+    return 0.0

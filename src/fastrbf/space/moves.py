@@ -1,0 +1,68 @@
+"""Steps between the admissible points of the discrete variables."""
+
+import math
+
+import numpy as np
+
+from fastrbf._types import Array, BoolArray
+from fastrbf.space.space import Space
+
+_STRIDE_GROWTH = 3
+_MAX_EXCHANGES = 256
+
+
+def distinct(U: Array) -> Array:
+    """Drop repeated rows and keep the order."""
+    first: dict[bytes, int] = {}
+    for i, u in enumerate(U + 0.0):
+        first.setdefault(u.tobytes(), i)
+    return U[list(first.values())]
+
+
+def inside(U: Array, low: Array, high: Array) -> BoolArray:
+    """Tell which points lie in a box, up to rounding."""
+    return np.asarray(((low - 1e-12 <= U) & (high + 1e-12 >= U)).all(axis=-1))
+
+
+def single_moves(space: Space, u: Array) -> Array:
+    """Change one discrete variable of `u`, by strides that grow to span wide ranges."""
+    strides = int(math.log(space.steps.max(initial=1), _STRIDE_GROWTH)) + 1
+    return distinct(np.vstack([space.neighbours(u, _STRIDE_GROWTH**k) for k in range(strides)]))
+
+
+def paired_moves(space: Space, u: Array, firsts: Array) -> Array:
+    """Follow each of the moves `firsts` by a step in another variable, and add exchanges."""
+    row = space.from_unit(u)
+    first, second = space.from_unit(firsts) - row, space.from_unit(space.neighbours(u)) - row
+    i, j = np.nonzero((first != 0) @ (second != 0).T == 0)
+    return apply_steps(space, u, np.vstack([first[i] + second[j], _exchanges(space)]))
+
+
+def apply_steps(space: Space, U: Array, steps: Array) -> Array:
+    """Add steps, in the user's units, to the discrete variables. Drop what leaves the bounds."""
+    rows = space.from_unit(U) + steps * space.integral
+    kept = ((rows >= space.lower) & (rows <= space.upper)).all(axis=1)
+    moved = space.to_unit(np.clip(rows, space.lower, space.upper))
+    return np.where(space.continuous, U, moved)[kept]
+
+
+def _exchanges(space: Space) -> Array:
+    """Return the least steps in two integers that keep an equality such as 3a + 5b = 100."""
+    steps = [np.empty((0, space.n_variables))]
+    if space.constraints is None:
+        return steps[0]
+    integers = space.owner[space.integers]
+    for weights in space.constraints.matrix[space.constraints.low == space.constraints.high]:
+        used = integers[weights[integers] != 0]
+        whole = np.rint(weights * 1e6)  # Weights with up to six decimals.
+        i, j = (used[index] for index in np.nonzero(~np.eye(len(used), dtype=bool)))
+        unlike = abs(weights[i]) != abs(weights[j])
+        i, j = i[unlike][:_MAX_EXCHANGES], j[unlike][:_MAX_EXCHANGES]
+        step = np.zeros((len(i), space.n_variables))
+        divisor = [
+            max(math.gcd(int(a), int(b)), 1) for a, b in zip(whole[i], whole[j], strict=True)
+        ]
+        step[np.arange(len(i)), i] = whole[j] / divisor
+        step[np.arange(len(i)), j] = -whole[i] / divisor
+        steps += [step, -step]
+    return np.vstack(steps)
