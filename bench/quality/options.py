@@ -1,0 +1,87 @@
+"""The command-line options that choose runs, shared by the tables and the profiles."""
+
+import argparse
+from fnmatch import fnmatch
+from pathlib import Path
+
+from bench.quality import runs, suites
+from bench.quality.peers import PEERS
+
+RESULTS = Path(__file__).resolve().parents[1] / "results" / "quality"
+
+
+def names(text: str) -> list[str]:
+    return list(dict.fromkeys(text.split(",")))
+
+
+def numbers(text: str) -> list[int]:
+    """Read a list such as `0-2,7`."""
+    found = []
+    for part in text.split(","):
+        first, _, last = part.partition("-")
+        span = range(int(first), int(last or first) + 1)
+        if not span:
+            raise ValueError(f"the range {part} is empty")
+        found.extend(span)
+    return list(dict.fromkeys(found))
+
+
+def positive(text: str) -> int:
+    if int(text) < 1:
+        raise ValueError(f"{text} is not positive")
+    return int(text)
+
+
+def make_parser(module: str, description: str, solvers: str) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog=f"python -m {module}", description=description)
+    add = parser.add_argument
+    add(
+        "--suite",
+        type=names,
+        default="continuous",
+        help="one or more of bbob, bbob-multimodal, continuous, integer and the collections of "
+        "fastrbf.problems (default: %(default)s)",
+    )
+    add(
+        "--solvers",
+        type=names,
+        default=solvers,
+        help=f"methods of fastrbf.minimize, and peers: {', '.join(PEERS)} (default: %(default)s)",
+    )
+    add("--seeds", type=numbers, help="such as 0-4,9 (default: 0 on BBOB, otherwise 0-4)")
+    add("--instances", type=numbers, default="1-3", help="of BBOB (default: %(default)s)")
+    add("--dims", type=numbers, default="2,5,10", help="of BBOB (default: %(default)s)")
+    add("--problems", type=names, default="*", help="names or patterns, such as 'bbob_f08*,shek*'")
+    budget = parser.add_mutually_exclusive_group().add_argument
+    budget("--budget-factor", type=positive, default=30, help="evaluations per d+1 (default: 30)")
+    budget("--budget", type=positive, help="evaluations, whatever the dimension")
+    add("--jobs", type=positive, default=1, help="processes; several get one thread each")
+    add("--results", type=Path, default=RESULTS, help="default: bench/results/quality")
+    return parser
+
+
+def _tasks(args: argparse.Namespace, suite: str) -> list[runs.Task]:
+    seeds = args.seeds or ([0] if suite in suites.BBOB_FUNCTIONS else range(5))
+    chosen = [
+        suites.load(name)
+        for name in suites.problem_names(suite, args.dims, args.instances)
+        if any(fnmatch(name, pattern) for pattern in args.problems)
+    ]
+    tasks = [
+        runs.Task(solver, problem.name, args.budget or args.budget_factor * (problem.dim + 1), seed)
+        for problem in chosen
+        for seed in seeds
+        for solver in args.solvers
+        if runs.takes(solver, problem)
+    ]
+    if not tasks:
+        raise ValueError(f"none of the solvers takes any chosen problem of {suite}")
+    return tasks
+
+
+def plan(parser: argparse.ArgumentParser, args: argparse.Namespace) -> dict[str, list[runs.Task]]:
+    """The tasks of each chosen suite. A bad choice ends the program before any run."""
+    try:
+        return {suite: _tasks(args, suite) for suite in args.suite}
+    except ValueError as fault:
+        parser.error(str(fault))

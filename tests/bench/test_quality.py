@@ -1,0 +1,220 @@
+import json
+import time
+
+import numpy as np
+import pytest
+from scipy.optimize import LinearConstraint, NonlinearConstraint
+
+import fastrbf
+from bench.quality import options, peers, profiles, report, runs, suites
+from bench.quality.__main__ import main
+from bench.quality.recorder import Recorder, admissible
+from bench.quality.runs import Run, Task
+from fastrbf.problems import Problem, get
+
+
+def peer(name):
+    pytest.importorskip(peers.DISTRIBUTIONS[name], exc_type=ImportError)
+    return peers.PEERS[name]
+
+
+def points_of(solver, problem, budget, seed):
+    points = []
+
+    def fun(x):
+        points.append(np.array(x))
+        return problem.fun(x)
+
+    solver(fun, problem.bounds, problem.integrality, budget, seed)
+    return np.array(points)
+
+
+def run_of(solver, problem, trace, seed=0):
+    return Run(Task(solver, problem, 90, seed), trace, 90, 0.001, 0.001)
+
+
+@pytest.mark.parametrize("name", peers.PEERS)
+def test_a_peer_is_quiet_repeatable_and_exact_on_budget(name, capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    solver = peer(name)
+    cases = [("branin", 14), ("branin", 1), ("ex4_1_1", 9)]
+    if name not in peers.CONTINUOUS_ONLY:
+        cases.append(("gear4", 16))
+    for problem, budget in ((get(problem), budget) for problem, budget in cases):
+        points = points_of(solver, problem, budget, seed=0)
+        assert points.shape == (budget, problem.dim)
+        assert all(admissible(problem, x) for x in points)
+    np.testing.assert_array_equal(points, points_of(solver, problem, budget, seed=0))
+    assert capsys.readouterr() == ("", "")
+    assert not list(tmp_path.iterdir())
+
+
+def test_cobyqa_starts_at_the_centre_and_restarts_elsewhere():
+    bowl = Problem("bowl", lambda x: (x[0] - 1) ** 2, ((0, 4),), 0)
+    first, second = (points_of(peer("cobyqa"), bowl, 80, seed) for seed in (0, 1))
+    assert first[0] == second[0] == 2
+    assert len(first) == 80
+    assert not np.array_equal(first, second)
+
+
+@pytest.mark.parametrize("function", range(1, 25))
+def test_both_sources_of_bbob_agree(function):
+    pytest.importorskip("cocoex")
+    (compiled, minimum), (plain, same) = (
+        source(function, 12, 3) for source in (suites.from_cocoex, suites.from_cma)
+    )
+    x = np.random.default_rng(function).uniform(-5, 5, 12)
+    assert minimum == same
+    assert compiled(x) == pytest.approx(plain(x), rel=1e-8)
+
+
+def test_bbob_works_beyond_the_dimension_that_crashes_cocoex():
+    pytest.importorskip("cma")
+    problem = suites.load("bbob_f15_d100_i1")
+    assert problem.dim == 100
+    assert problem.minimum < problem.fun(np.zeros(100)) < np.inf
+
+
+def test_suites_have_their_sizes():
+    sizes = {"bbob": 24 * 6, "bbob-multimodal": 10 * 6, "continuous": 20, "integer": 16}
+    for suite, size in sizes.items():
+        assert len(set(suites.problem_names(suite, [2, 5], [1, 2, 3]))) == size
+
+
+def test_only_admissible_points_within_the_budget_earn_a_best_value():
+    constraints = (LinearConstraint([[1, 1]], 1, np.inf), NonlinearConstraint(np.prod, -np.inf, 20))
+    problem = Problem("p", np.sum, ((0, 9),) * 2, 1, None, (True, False), constraints)
+    recorder = Recorder(problem, budget=7)
+    refused = [(5, 5), (0.5, 2), (-1, 3), (0, 0.5)]
+    for x in [(9, 2), *refused, (2, 2), (3, 3), (1, 0)]:
+        assert recorder(x) == sum(x)
+    assert recorder.trace == [(1, 11), (6, 4)]
+    assert recorder.evaluations == 8
+
+
+def test_overhead_leaves_out_the_time_in_the_objective(monkeypatch):
+    now = [0.0]
+
+    def slow(x):
+        now[0] += 100
+        return 0.0
+
+    monkeypatch.setattr(time, "perf_counter", lambda: now[0])
+    recorder = Recorder(Problem("slow", slow, ((0, 1),), 0), budget=2)
+    for pause in (1, 5):
+        now[0] += pause
+        recorder([0.5])
+    assert recorder.overhead()[0] == 3
+
+
+@pytest.mark.parametrize(("error", "reached"), [(101, 0), (99, 1), (0.9, 11), (0, 51)])
+def test_targets_reached(error, reached):
+    run = run_of("auto", "goldstein_price", [(1, 3 + error)])
+    assert report.targets_reached(run) == reached / 51
+
+
+def test_the_summary_has_each_solver_and_the_best_peer_of_each_run():
+    results = [
+        run_of(solver, "goldstein_price", [(5, value)] if value else [], seed)
+        for solver, values in {"auto": (3, None), "tpe": (3.02, 9), "pysot": (9, 3)}.items()
+        for seed, value in enumerate(values)
+    ]
+    rows = [line.split() for line in report.summary("continuous", results).splitlines()[2:]]
+    assert [row[-4] for row in rows] == ["0.500", "0.500", "0.500", "1.000"]
+    assert "0.500 (5)" in report.detail("continuous", results)
+
+
+def test_profiles_follow_more_and_wild():
+    # At the centre f is 600, so with f_L = 3 and τ = 0.1 a value of 62.7 solves the problem.
+    results = [
+        run_of("a", "goldstein_price", [(1, 900), (4, 63), (10, 62), (20, 3)]),
+        run_of("b", "goldstein_price", [(30, 50)]),
+        run_of("a", "goldstein_price", [(1, 70)], seed=1),
+        run_of("b", "goldstein_price", [], seed=1),
+    ]
+    solvers, dims, needed = profiles.evaluations_needed(results, 0.1)
+    assert (solvers, list(dims)) == (["a", "b"], [2, 2])
+    np.testing.assert_array_equal(needed, [[10, 30], [np.inf, np.inf]])
+    ratios = profiles.performance_ratios(needed)
+    np.testing.assert_array_equal(ratios, [[1, 3], [np.inf, np.inf]])
+    np.testing.assert_array_equal(
+        profiles.share_within(ratios[:, 1], 1, 8), [[1, 3, 8], [0, 0.5, 0.5]]
+    )
+
+
+@pytest.fixture
+def small(tmp_path):
+    return ["--problems=branin,camel", "--seeds=0", "--budget=12", f"--results={tmp_path}"]
+
+
+def test_saved_runs_are_reused_only_on_request_and_for_the_same_version(
+    small, tmp_path, monkeypatch, capsys
+):
+    def saved():
+        return len((tmp_path / "cobyqa.jsonl").read_text().split())
+
+    small.append("--solvers=cobyqa")
+    assert main(small) == 0
+    table = capsys.readouterr().out
+    main([*small, "--reuse"])
+    assert (saved(), capsys.readouterr().out) == (2, table)
+    main(small)
+    assert saved() == 4
+    monkeypatch.setattr(runs, "solver_version", lambda solver: "newer")
+    main([*small, "--reuse"])
+    assert saved() == 6
+
+
+def test_format_1_is_read_and_a_line_cut_short_spoils_no_other(tmp_path, monkeypatch):
+    monkeypatch.setattr(runs, "solver_version", lambda solver: "1.0")
+    sample = {"format": 1, "version": "1.0", "task": ["tpe", "branin", 90, 0], "trace": [[1, 2.5]]}
+    sample |= {"evaluations": 90, "wall": 0.001, "cpu": 0.001, "error": None}
+    (tmp_path / "tpe.jsonl").write_text(json.dumps(sample) + '\n{"format":1,"ver')
+    later = run_of("tpe", "camel", [(3, 0.1)])
+    runs.save(later, tmp_path)
+    assert list(runs.stored("tpe", tmp_path)) == [run_of("tpe", "branin", [(1, 2.5)]), later]
+
+
+def test_workers_give_the_same_traces(tmp_path):
+    tasks = [Task("cobyqa", name, 12, 0) for name in ("branin", "camel")]
+    serial, parallel = (runs.gather(tasks, tmp_path, reuse=False, jobs=jobs) for jobs in (1, 2))
+    assert [run.trace for run in serial] == [run.trace for run in parallel]
+
+
+def test_a_failed_run_is_reported_and_keeps_what_it_found(small, tmp_path, monkeypatch, capsys):
+    def minimize(fun, bounds, *, method, max_evals, seed):
+        if len(bounds) == 2:
+            fun([0, 0])
+            raise ArithmeticError("singular")
+
+    monkeypatch.setattr(fastrbf, "minimize", minimize, raising=False)
+    assert main([*small, "--solvers=fragile"]) == 1
+    assert "fragile failed in 2 runs" in capsys.readouterr().out
+    assert [len(run.trace) for run in runs.stored("fragile", tmp_path)] == [1, 1]
+
+
+def test_the_profiles_command_draws_a_png(small, tmp_path):
+    pytest.importorskip("matplotlib")
+    profiles.main([*small, "--solvers=cobyqa", "--tolerances=0.1,1e-3"])
+    assert (tmp_path / "profiles.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        "--suite=nowhere",
+        "--seeds=4-0",
+        "--budget=0",
+        "--suite=bbob --dims=1",
+        "--problems=nothing",
+        "--suite=integer --solvers=cobyqa",
+    ],
+)
+def test_a_bad_choice_ends_the_command_before_any_run(arguments, tmp_path):
+    with pytest.raises(SystemExit, match="2"):
+        main([*arguments.split(), f"--results={tmp_path}"])
+    assert not list(tmp_path.iterdir())
+
+
+def test_ranges_of_numbers():
+    assert options.numbers("0-2,7,1") == [0, 1, 2, 7]
