@@ -2,15 +2,29 @@
 
 from difflib import get_close_matches
 
-from fastrbf.problems import _costa_nannicini, _dixon_szego, _minlplib
+from fastrbf.problems import (
+    _costa_nannicini,
+    _dixon_szego,
+    _elster_neumaier,
+    _minlplib,
+    _quttineh_box,
+    _quttineh_constrained,
+    _quttineh_integer,
+)
 from fastrbf.problems._problem import Problem
+from fastrbf.problems._shepard import shepard
 
-__all__ = ["Problem", "collection", "get"]
+__all__ = ["Problem", "collection", "get", "shepard"]
 
 _COLLECTIONS: dict[str, tuple[Problem, ...]] = {
     "dixon_szego": _dixon_szego.PROBLEMS,
     "costa_nannicini_continuous": _costa_nannicini.PROBLEMS,
     "costa_nannicini_integer": _minlplib.PROBLEMS,
+    "elster_neumaier": _elster_neumaier.PROBLEMS,
+    "quttineh_box": _quttineh_box.PROBLEMS,
+    "quttineh_constrained": _quttineh_constrained.PAPER_I,
+    "quttineh_ego_constrained": _quttineh_constrained.PAPER_III,
+    "quttineh_integer": _quttineh_integer.PROBLEMS,
 }
 _BY_NAME = {problem.name: problem for group in _COLLECTIONS.values() for problem in group}
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from fastrbf._types import Array
 from fastrbf.problems import _dixon_szego
+from fastrbf.problems._more_garbow_hillstrom import rosenbrock
 from fastrbf.problems._problem import Problem, define
 from fastrbf.problems._shepard import inverse_distance_mean
 
@@ -51,8 +52,8 @@ def least(x: Array) -> float:
     return ((fitted - [127, 151, 379, 426, 460, 421]) ** 2).sum()
 
 
-def rosenbrock(x: Array) -> float:
-    return (100 * (x[1:] - x[:-1] ** 2) ** 2 + (1 - x[:-1]) ** 2).sum()
+def rbrock(x: Array) -> float:
+    return (rosenbrock(x) ** 2).sum()
 
 
 # Neumaier sums over the powers 1..d. The paper's figures come from RBFOpt's versions, which
@@ -73,7 +74,8 @@ def _schoen_problems() -> list[Problem]:
     problems = []
     for name, rows in stored.items():
         table = np.array(rows, dtype=np.float64)
-        values, nodes = table[:, 0], table[:, 1:]
+        # Copies: a strided view sums in another order than its unpickled twin in a worker.
+        values, nodes = table[:, 0].copy(), table[:, 1:].copy()
         formula = partial(inverse_distance_mean, nodes, values, 2.0)
         box = [(0, 1)] * nodes.shape[1]
         problems.append(define(name, formula, box, values.min(), nodes[values.argmin()]))
@@ -93,7 +95,7 @@ PROBLEMS = (
         14085.139849,
         [516.651174, -149.351894, -0.20664277],
     ),
-    define("rbrock", rosenbrock, [(-10, 5), (-10, 10)], 0, [1, 1]),
+    define("rbrock", rbrock, [(-10, 5), (-10, 10)], 0, [1, 1]),
     define("perm_6", perm, [(-6, 6)] * 6, 1000, range(1, 7)),
     define("perm0_8", perm0, [(-1, 1)] * 8, 1000, 1 / np.arange(1, 9)),
     *_schoen_problems(),

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from fastrbf._types import Array
+from fastrbf.problems._more_garbow_hillstrom import beale
 from fastrbf.problems._problem import Formula, Problem, define
 
 
@@ -31,20 +32,23 @@ def gear4(x: Array) -> float:
     return slack + x[4] + 10 * _excess(-slack)
 
 
-def _himmelblau(x: Array, curved: float) -> tuple[float, float]:
-    """Cost and violation of Himmelblau's problem 11, with `curved` in the place of x₃²."""
+def himmelblau_cost(x: Array, curved: float) -> float:
+    """Himmelblau's problem 11, with `curved` in the place of x₃²."""
+    return 5.3578547 * curved + 0.8356891 * x[0] * x[4] + 37.293239 * x[0] - 40792.141
+
+
+def himmelblau_limits(x: Array, curved: float) -> Array:
     a, b, c, d, e = x
-    cost = 5.3578547 * curved + 0.8356891 * a * e + 37.293239 * a - 40792.141
     u = 85.334407 + 0.0056858 * b * e + 0.0006262 * a * d - 0.0022053 * c * e
     v = 80.51249 + 0.0071317 * b * e + 0.0029955 * a * b + 0.0021813 * curved
     w = 9.300961 + 0.0047026 * c * e + 0.0012547 * a * c + 0.0019085 * c * d
-    return cost, _excess(-u, u - 92, 90 - v, v - 110, 20 - w, w - 25)
+    return np.array([-u, u - 92, 90 - v, v - 110, 20 - w, w - 25])
 
 
 def nvs02(x: Array) -> float:
-    # MINLPLib squares x₃. RBFOpt takes its root, and the paper's figures rest on that.
-    cost, violation = _himmelblau(x, np.sqrt(x[2]))
-    return 10 + 1e-4 * cost + 10 * violation
+    # RBFOpt takes the root of x₃ where Himmelblau squares it, and its figures rest on that.
+    root = np.sqrt(x[2])
+    return 10 + 1e-4 * himmelblau_cost(x, root) + 10 * _excess(*himmelblau_limits(x, root))
 
 
 def nvs03(x: Array) -> float:
@@ -72,8 +76,7 @@ def paviani(x: Array) -> float:
 
 
 def nvs14(x: Array) -> float:
-    cost, violation = _himmelblau(x, x[2] ** 2)
-    return cost + 1000 * violation
+    return himmelblau_cost(x, x[2] ** 2) + 1000 * _excess(*himmelblau_limits(x, x[2] ** 2))
 
 
 def nvs15(x: Array) -> float:
@@ -82,8 +85,8 @@ def nvs15(x: Array) -> float:
     return cost + 10 * _excess(a + b + 2 * c - 3)
 
 
-def beale(x: Array) -> float:
-    return ((x[0] * (1 - x[1] ** np.arange(1, 4)) - [1.5, 2.25, 2.625]) ** 2).sum()
+def nvs16(x: Array) -> float:
+    return (beale(x) ** 2).sum()
 
 
 def prob03(x: Array) -> float:
@@ -153,7 +156,7 @@ PROBLEMS = (
     _all_integer("nvs09", paviani, [(3, 9)] * 10, -43.134336918, [9] * 10),
     _all_integer("nvs14", nvs14, [(0, 200)] * 5, -40358.1547693, [0, 7, 9, 175, 200]),
     _all_integer("nvs15", nvs15, [(0, 200)] * 3, 1, [2, 0, 0]),
-    _all_integer("nvs16", beale, [(0, 200)] * 2, 0.703125, [2, 0]),
+    _all_integer("nvs16", nvs16, [(0, 200)] * 2, 0.703125, [2, 0]),
     _all_integer("prob03", prob03, [(1, 5)] * 2, 10, [2, 2]),
     _all_integer(
         "sporttournament06",

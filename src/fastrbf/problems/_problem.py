@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import TypeAlias
 
 import numpy as np
@@ -91,3 +92,19 @@ def define(
         constraints=tuple(constraints),
         x0=None if x0 is None else tuple(map(float, x0)),
     )
+
+
+def linear(weights: Sequence[float]) -> Formula:
+    return partial(np.dot, np.array(weights, dtype=np.float64))
+
+
+def at_most(rows: Sequence[Sequence[float]], limits: Sequence[float]) -> LinearConstraint:
+    return LinearConstraint(rows, -np.inf, limits)
+
+
+def _on_floats(function: Callable[[Array], Array], x: ArrayLike) -> Array:
+    return function(np.asarray(x, dtype=np.float64))
+
+
+def at_most_zero(limits: Callable[[Array], Array]) -> NonlinearConstraint:
+    return NonlinearConstraint(partial(_on_floats, limits), -np.inf, 0)
