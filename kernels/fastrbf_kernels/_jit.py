@@ -81,6 +81,11 @@ def helper(function: Function) -> Function:
     return _compile(function, cached=False, no_cpython_wrapper=True)
 
 
+def leaf(function: Function) -> Function:
+    """As `helper`, without reference counts, on which threads contend. It cannot allocate."""
+    return _compile(function, cached=False, no_cpython_wrapper=True, _nrt=False)
+
+
 def inline(function: Function) -> Function:
-    """As `helper`, for a small function that must melt into its caller's loop."""
-    return _compile(function, cached=False, no_cpython_wrapper=True, forceinline=True)
+    """As `leaf`, for a small function that must melt into its caller's loop."""
+    return _compile(function, cached=False, no_cpython_wrapper=True, _nrt=False, forceinline=True)

@@ -1,0 +1,95 @@
+"""The polynomial tail, and the right-hand side that a point presents to the factor.
+
+The first q nodes z are the anchors, which determine the tail; ℓ is their Lagrange basis. With
+g(y) = φ(z, y) − ½Φ(z, z)ℓ(y), the kernel K(x, y) = φ(x, y) − ℓ(x)ᵀg(y) − g(x)ᵀℓ(y) is positive
+definite on the other nodes.
+
+`columns` holds a column per node: its coordinates, then g. Its width is a multiple of WIDE.
+"""
+
+from typing import NamedTuple
+
+from fastrbf_kernels._jit import Array, IntArray, inline, leaf
+from fastrbf_kernels._radial import radial, radial_at_zero, squared_distances
+from fastrbf_kernels._simd import WIDE, at, fill_wide, fma, keep_first, load_wide, store, total
+
+
+class Basis(NamedTuple):
+    """All of a model that stays fixed as nodes are added."""
+
+    kind: int
+    epsilon_squared: float
+    recipe: IntArray  # Monomial j > 0 is monomial recipe[j, 0] times variable recipe[j, 1].
+    frame: Array  # Monomials take (y − frame[0])·frame[1].
+    lagrange: Array  # ℓ(y) = monomials(y) @ lagrange
+
+
+@inline
+def padded(count: int) -> int:
+    """The length of an array that holds `count` entries in whole vectors."""
+    return (count + WIDE - 1) // WIDE * WIDE
+
+
+@leaf
+def dot(a: Array, a_offset: int, b: Array, b_offset: int, count: int) -> float:
+    """A dot product. It reads up to WIDE entries past the end of each array."""
+    sums = fill_wide(0.0)
+    whole = count // WIDE * WIDE
+    for i in range(0, whole, WIDE):
+        sums = fma(load_wide(a, a_offset + i), load_wide(b, b_offset + i), sums)
+    if whole < count:
+        last = load_wide(a, a_offset + whole) * load_wide(b, b_offset + whole)
+        sums += keep_first(last, count - whole)
+    return total(sums)
+
+
+@leaf
+def monomials(basis: Basis, y: Array, out: Array) -> None:
+    """The tail's monomials at y."""
+    for j in range(len(basis.recipe)):
+        k = basis.recipe[j, 1]
+        factor = (y[k] - basis.frame[0, k]) * basis.frame[1, k]
+        out[j] = out[basis.recipe[j, 0]] * factor if j else 1.0
+
+
+@leaf
+def radial_row(
+    basis: Basis, columns: Array, count: int, y: Array, weights: Array, out: Array
+) -> float:
+    """out[i] = φ(xᵢ, y) − columns[d:, i]·weights. Return the sum of the φ²."""
+    dim, stride = len(y), columns.shape[1]
+    squares = fill_wide(0.0)
+    for first in range(0, count, WIDE):
+        t = squared_distances(columns, first, y, 0, dim)
+        value = keep_first(radial(basis.kind, t * basis.epsilon_squared), count - first)
+        squares = fma(value, value, squares)
+        for k in range(len(weights)):
+            value = fma(load_wide(columns, (dim + k) * stride + first), -at(weights, k), value)
+        store(out, first, value)
+    return total(squares)
+
+
+@leaf
+def right_hand_side(
+    basis: Basis, columns: Array, count: int, y: Array, ell: Array, out: Array
+) -> tuple[float, float]:
+    """Write ℓ(y), and `out` such that solving with the factor gives g(y) and then v(y).
+
+    `ell` has length q, and `out` room for the monomials too. Return K(y, y) and the size of the
+    terms that cancel in it, which sets its rounding error.
+    """
+    q = len(ell)
+    monomials(basis, y, out)
+    for k in range(q):
+        ell[k] = 0.0
+    for j in range(len(basis.recipe)):
+        for k in range(q):
+            ell[k] += out[j] * at(basis.lagrange, j * q + k)
+    squares = radial_row(basis, columns, count, y, ell, out)
+    # An anchor's own g is its column of ½Φ(z, z), so out[:q] is already g(y).
+    diagonal = radial_at_zero(basis.kind)
+    size = abs(diagonal) + (squares / max(count, 1)) ** 0.5
+    for k in range(q):
+        diagonal -= 2.0 * ell[k] * out[k]
+        size += 2.0 * abs(ell[k] * out[k])
+    return diagonal, size

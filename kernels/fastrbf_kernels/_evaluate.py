@@ -1,0 +1,127 @@
+"""Values and gradients of an expansion Σλᵢφ(y, xᵢ) + p(y), with no matrix of φ in between."""
+
+import numpy as np
+
+from fastrbf_kernels._basis import Basis, monomials, padded, radial_row
+from fastrbf_kernels._jit import Array, inline, kernel, leaf
+from fastrbf_kernels._radial import radial, radial_slope, squared_distances
+from fastrbf_kernels._simd import WIDE, at, fill_wide, fma, keep_first, load_wide, store, total
+
+
+@kernel
+def predict(
+    start: int,
+    stop: int,
+    basis: Basis,
+    nodes: Array,
+    weights: Array,
+    tails: Array,
+    points: Array,
+    out: Array,
+) -> None:
+    """Evaluate at the blocks start to stop of WIDE points. A lane is a point; nodes stream by."""
+    dim, outputs, stride = points.shape[1], len(weights), weights.shape[1]
+    kind, scale, recipe = basis.kind, basis.epsilon_squared, basis.recipe
+    block, sums = np.zeros((dim, WIDE)), np.empty((outputs, WIDE))
+    terms = np.empty((len(recipe), WIDE))
+    for first in range(start * WIDE, stop * WIDE, WIDE):
+        lanes = min(WIDE, len(points) - first)
+        for lane in range(lanes):
+            for k in range(dim):
+                block[k, lane] = points[first + lane, k]
+        for j in range(outputs):
+            store(sums, j * WIDE, fill_wide(0.0))
+        for i in range(len(nodes)):
+            phi = radial(kind, squared_distances(block, 0, nodes, i * dim, dim) * scale)
+            for j in range(outputs):
+                weight = at(weights, j * stride + i)
+                store(sums, j * WIDE, fma(phi, weight, load_wide(sums, j * WIDE)))
+        for t in range(len(recipe)):
+            k = recipe[t, 1]
+            scaled = (load_wide(block, k * WIDE) - basis.frame[0, k]) * basis.frame[1, k]
+            term = load_wide(terms, recipe[t, 0] * WIDE) * scaled if t else fill_wide(1.0)
+            store(terms, t * WIDE, term)
+            for j in range(outputs):
+                store(sums, j * WIDE, fma(term, tails[j, t], load_wide(sums, j * WIDE)))
+        for lane in range(lanes):
+            for j in range(outputs):
+                out[first + lane, j] = sums[j, lane]
+
+
+@inline
+def gradient_scratch_length(basis: Basis) -> int:
+    """Room for the `scratch` of `value_and_gradient`."""
+    return basis.frame.shape[1] * WIDE + 2 * len(basis.recipe)
+
+
+@leaf
+def value_and_gradient(
+    basis: Basis,
+    columns: Array,
+    count: int,
+    weights: Array,
+    tail: Array,
+    y: Array,
+    scratch: Array,
+    gradient: Array,
+) -> float:
+    """Evaluate at one point. A lane is a node."""
+    dim, stride, n_terms = len(y), columns.shape[1], len(tail)
+    for k in range(dim):
+        store(scratch, k * WIDE, fill_wide(0.0))
+    sums = fill_wide(0.0)
+    for first in range(0, count, WIDE):
+        t = squared_distances(columns, first, y, 0, dim) * basis.epsilon_squared
+        phi, weight = radial(basis.kind, t), load_wide(weights, first)
+        sums += keep_first(phi * weight, count - first)
+        slope = keep_first(radial_slope(basis.kind, t, phi) * weight, count - first)
+        for k in range(dim):
+            difference = at(y, k) - load_wide(columns, k * stride + first)
+            store(scratch, k * WIDE, fma(slope, difference, load_wide(scratch, k * WIDE)))
+    for k in range(dim):
+        gradient[k] = total(load_wide(scratch, k * WIDE)) * basis.epsilon_squared
+    # The tail, by Horner's rule run backwards through the recipe.
+    terms, partial = scratch[:n_terms], scratch[n_terms:]
+    monomials(basis, y, terms)
+    for j in range(n_terms):
+        partial[j] = tail[j]
+    for j in range(n_terms - 1, 0, -1):
+        parent, k = basis.recipe[j, 0], basis.recipe[j, 1]
+        gradient[k] += partial[j] * terms[parent] * basis.frame[1, k]
+        partial[parent] += partial[j] * (y[k] - basis.frame[0, k]) * basis.frame[1, k]
+    return total(sums) + (partial[0] if n_terms else 0.0)
+
+
+@kernel
+def gradients(
+    start: int,
+    stop: int,
+    basis: Basis,
+    columns: Array,
+    count: int,
+    weights: Array,
+    tails: Array,
+    points: Array,
+    values: Array,
+    out: Array,
+) -> None:
+    """Values (m, outputs) and gradients (m, outputs, d) at points[start:stop]."""
+    scratch = np.empty(gradient_scratch_length(basis))
+    for m in range(start, stop):
+        for j in range(len(weights)):
+            values[m, j] = value_and_gradient(
+                basis, columns, count, weights[j], tails[j], points[m], scratch, out[m, j]
+            )
+
+
+@kernel
+def assemble(
+    start: int, stop: int, basis: Basis, columns: Array, points: Array, out: Array
+) -> None:
+    """out[m, i] = φ(points[m], xᵢ) for m from start to stop."""
+    count = out.shape[1]
+    row, no_weights = np.empty(padded(count)), np.empty(0)
+    for m in range(start, stop):
+        radial_row(basis, columns, count, points[m], no_weights, row)
+        for i in range(count):
+            out[m, i] = row[i]

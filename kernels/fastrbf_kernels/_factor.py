@@ -1,0 +1,238 @@
+"""The growing factor of an RBF system, and the power function that it yields.
+
+The factor is L = [[I, 0], [ℓ(W), chol K(W, W)]] over the anchors and the other nodes W. Its row
+for a node is (ℓ, v, p) with v = (chol K)⁻¹K(W, x), and p² = K(x, x) − ‖v‖² is the *power*
+1/|μ(x)| (Costa and Nannicini (8)) before the node was added. c = L⁻¹f are the interpolant's Newton
+coefficients, and λ = L⁻ᵀc once the anchors' part of c is set to 0.
+"""
+
+import numpy as np
+
+from fastrbf_kernels._basis import Basis, dot, padded, radial_row, right_hand_side
+from fastrbf_kernels._jit import Array, inline, kernel, leaf
+from fastrbf_kernels._simd import PANEL, WIDE, fill_panel, fma, load_panel, store
+from fastrbf_kernels._triangular import ROW_BLOCK, backward, forward, forward_panel, row_start
+
+# Panels that take each block of the factor's rows in turn, while it is in the cache.
+GROUP = 8
+
+
+@inline
+def scratch_length(basis: Basis, count: int) -> int:
+    """Room for a right-hand side."""
+    return padded(max(count, len(basis.recipe))) + WIDE
+
+
+@leaf
+def _subtract_squares(panel: Array, first: int, count: int, power: Array, offset: int) -> None:
+    rest = load_panel(power, offset)
+    for i in range(first, count):
+        v = load_panel(panel, i * PANEL)
+        rest = fma(-v, v, rest)
+    store(power, offset, rest)
+
+
+@kernel
+def solve_points(
+    start: int,
+    stop: int,
+    basis: Basis,
+    columns: Array,
+    factor: Array,
+    solved: int,
+    count: int,
+    points: Array,
+    panels: Array,
+    ells: Array,
+    power: Array,
+    sizes: Array,
+) -> None:
+    """For the points of panels start to stop, find ℓ, (g, v) and the power over `solved` nodes.
+
+    Rows from `solved` to `count` keep the right-hand side. With no `panels`, v is not kept.
+    """
+    q = ells.shape[1]
+    row = np.zeros(scratch_length(basis, count))
+    kept = len(panels) > 0
+    work = panels if kept else np.empty((GROUP, count, PANEL))
+    for group in range(start, stop, GROUP):
+        end = min(group + GROUP, stop)
+        shift = 0 if kept else group
+        for m in range(group * PANEL, end * PANEL):
+            if m < len(points):
+                power[m], sizes[m] = right_hand_side(basis, columns, count, points[m], ells[m], row)
+            panel, lane = work[m // PANEL - shift], m % PANEL
+            for i in range(count):
+                panel[i, lane] = row[i]
+        for i in range(q, solved, 2 * ROW_BLOCK):
+            for p in range(group, end):
+                forward_panel(factor, i, min(i + 2 * ROW_BLOCK, solved), work[p - shift])
+        for p in range(group, end):
+            _subtract_squares(work[p - shift], q, solved, power, p * PANEL)
+
+
+@kernel
+def write_columns(basis: Basis, columns: Array, first: int, points: Array) -> float:
+    """Store points as nodes from `first` on. Return the largest |ℓ| among them."""
+    q, dim = basis.lagrange.shape[1], points.shape[1]
+    ell, row = np.zeros(q), np.zeros(scratch_length(basis, q))
+    largest = 0.0
+    for m in range(len(points)):
+        right_hand_side(basis, columns, q, points[m], ell, row)
+        for k in range(dim):
+            columns[k, first + m] = points[m, k]
+        for k in range(q):
+            columns[dim + k, first + m] = row[k]
+            largest = max(largest, abs(ell[k]))
+    return largest
+
+
+@kernel
+def append_solved(
+    factor: Array, first: int, panels: Array, ells: Array, power: Array, floors: Array
+) -> int:
+    """Turn the output of `solve_points` into rows. Stop at a power not above its floor.
+
+    Return the number of rows added.
+    """
+    q = ells.shape[1]
+    for m in range(len(floors)):
+        panel, lane, i = panels[m // PANEL], m % PANEL, first + m
+        forward_panel(factor, i - 1 if lane else first, i, panel)
+        row = row_start(i)
+        for k in range(i):
+            factor[row + k] = ells[m, k] if k < q else panel[k, lane]
+        pivot = power[m] - dot(factor, row + first, factor, row + first, m)
+        if not pivot > floors[m]:
+            return m
+        factor[row + i] = np.sqrt(pivot)
+    return len(floors)
+
+
+@leaf
+def power_at(
+    basis: Basis, columns: Array, factor: Array, count: int, y: Array, ell: Array, row: Array
+) -> tuple[float, float]:
+    """Write ℓ(y) and (g(y), v(y)). Return the power at y and the size of its terms."""
+    q = len(ell)
+    diagonal, size = right_hand_side(basis, columns, count, y, ell, row)
+    forward(factor, q, count, row)
+    return diagonal - dot(row, q, row, q, count - q), size
+
+
+@kernel
+def append_point(
+    basis: Basis,
+    columns: Array,
+    factor: Array,
+    count: int,
+    y: Array,
+    smoothing: float,
+    tolerance: float,
+) -> tuple[bool, float]:
+    """Add one node unless its power is lost in rounding. Return that, and the largest |ℓ|."""
+    q, dim = basis.lagrange.shape[1], len(y)
+    ell, row = np.zeros(q), np.zeros(scratch_length(basis, count))
+    power, size = power_at(basis, columns, factor, count, y, ell, row)
+    largest = 0.0
+    for k in range(dim):
+        columns[k, count] = y[k]
+    for k in range(q):
+        columns[dim + k, count], row[k] = row[k], ell[k]
+        largest = max(largest, abs(ell[k]))
+    row[count] = np.sqrt(max(power + smoothing, 0.0))
+    start = row_start(count)
+    for k in range(count + 1):
+        factor[start + k] = row[k]
+    return power + smoothing > tolerance * size, largest
+
+
+@leaf
+def tail_coefficients(
+    basis: Basis, columns: Array, count: int, weights: Array, at_anchors: Array, out: Array
+) -> None:
+    """The monomial coefficients that go with `weights`, for given values at the anchors."""
+    q = basis.lagrange.shape[1]
+    dim, stride = len(columns) - q, columns.shape[1]
+    for j in range(len(out)):
+        out[j] = 0.0
+    for k in range(q):
+        rest = at_anchors[k] - dot(columns, (dim + k) * stride, weights, 0, count)
+        for j in range(len(out)):
+            out[j] += basis.lagrange[j, k] * rest
+
+
+@kernel
+def expand(
+    start: int,
+    stop: int,
+    basis: Basis,
+    columns: Array,
+    factor: Array,
+    count: int,
+    newton: Array,
+    solved: bool,
+    weights: Array,
+    tails: Array,
+) -> None:
+    """Find the tails from the Newton coefficients, and λ too unless it is `solved`."""
+    q = basis.lagrange.shape[1]
+    for j in range(start, stop):
+        if not solved:
+            for i in range(q, count):
+                weights[j, i] = newton[j, i]
+            backward(factor, count, weights[j])
+        tail_coefficients(basis, columns, count, weights[j], newton[j], tails[j])
+
+
+@kernel
+def extend_points(
+    start: int,
+    stop: int,
+    basis: Basis,
+    node_columns: Array,
+    factor: Array,
+    first: int,
+    count: int,
+    point_columns: Array,
+    panels: Array,
+    power: Array,
+) -> None:
+    """Bring the panels of blocks start to stop, WIDE points each, from `first` nodes to `count`.
+
+    `point_columns` has a block for each WIDE points: their coordinates, then ℓ.
+    """
+    q = basis.lagrange.shape[1]
+    dim = len(node_columns) - q
+    node, g, row = np.zeros((count - first, dim)), np.zeros((count - first, q)), np.zeros(WIDE)
+    for i in range(first, count):
+        for k in range(dim):
+            node[i - first, k] = node_columns[k, i]
+        for k in range(q):
+            g[i - first, k] = node_columns[dim + k, i]
+    share = WIDE // PANEL
+    for block in range(start, stop):
+        for i in range(first, count):
+            radial_row(basis, point_columns[block], WIDE, node[i - first], g[i - first], row)
+            for p in range(share):
+                store(panels[block * share + p], i * PANEL, load_panel(row, p * PANEL))
+        for p in range(block * share, (block + 1) * share):
+            forward_panel(factor, first, count, panels[p])
+            _subtract_squares(panels[p], first, count, power, p * PANEL)
+
+
+@kernel
+def add_panel_products(
+    start: int, stop: int, panels: Array, first: int, count: int, vectors: Array, out: Array
+) -> None:
+    """out[j, m] += Σᵢ vectors[j, i]·v(point m)[i], over the rows from `first` to `count`."""
+    for p in range(start, stop):
+        panel = panels[p]
+        for j in range(len(vectors)):
+            even, odd = load_panel(out[j], p * PANEL), fill_panel(0.0)
+            for i in range(first, count - 1, 2):
+                even = fma(load_panel(panel, i * PANEL), vectors[j, i], even)
+                odd = fma(load_panel(panel, (i + 1) * PANEL), vectors[j, i + 1], odd)
+            if (count - first) % 2:
+                even = fma(load_panel(panel, (count - 1) * PANEL), vectors[j, count - 1], even)
+            store(out[j], p * PANEL, even + odd)

@@ -1,0 +1,148 @@
+"""Solves with a lower triangular matrix that is packed by rows, so that it grows at the end.
+
+The matrix has WIDE entries to spare. A *panel* holds PANEL right-hand sides side by side, shape
+(rows, PANEL). A panel's sums run in the order of the columns however the rows are blocked, so its
+results do not depend on how work is split.
+"""
+
+from fastrbf_kernels._basis import dot
+from fastrbf_kernels._jit import Array, inline, kernel, leaf
+from fastrbf_kernels._simd import (
+    PANEL,
+    WIDE,
+    at,
+    fma,
+    keep_first,
+    load_panel,
+    load_wide,
+    store,
+)
+
+ROW_BLOCK = 6  # Twelve accumulating registers, which leaves four of AVX2's for the operands.
+
+
+@inline
+def row_start(row: int) -> int:
+    """Where a row begins."""
+    return row * (row + 1) // 2
+
+
+@leaf
+def forward(factor: Array, first: int, count: int, x: Array) -> None:
+    """Solve Lx = b in place for the entries from `first` on. x has WIDE entries to spare."""
+    for i in range(first, count):
+        row = row_start(i)
+        x[i] = (at(x, i) - dot(factor, row, x, 0, i)) / at(factor, row + i)
+
+
+@leaf
+def backward(factor: Array, count: int, x: Array) -> None:
+    """Solve Lᵀx = b in place. x is padded to whole vectors."""
+    i = count - 1
+    while i >= 0:
+        upper = row_start(i)
+        a = at(x, i) / at(factor, upper + i)
+        x[i] = a
+        if i == 0:
+            break
+        # Two rows at a time halve the traffic on x.
+        i -= 1
+        lower = row_start(i)
+        b = (at(x, i) - a * at(factor, upper + i)) / at(factor, lower + i)
+        x[i] = b
+        whole = i // WIDE * WIDE
+        for k in range(0, whole, WIDE):
+            rest = fma(load_wide(factor, upper + k), -a, load_wide(x, k))
+            store(x, k, fma(load_wide(factor, lower + k), -b, rest))
+        last = fma(load_wide(factor, upper + whole), a, load_wide(factor, lower + whole) * b)
+        store(x, whole, load_wide(x, whole) - keep_first(last, i - whole))
+        i -= 1
+
+
+@inline
+def _finish_row(factor: Array, i: int, first_column: int, panel: Array) -> None:
+    row = row_start(i)
+    x = load_panel(panel, i * PANEL)
+    for k in range(first_column, i):
+        x = fma(-load_panel(panel, k * PANEL), at(factor, row + k), x)
+    store(panel, i * PANEL, x / at(factor, row + i))
+
+
+@leaf
+def forward_panel(factor: Array, first: int, count: int, panel: Array) -> None:
+    """Solve LX = B in place for the rows from `first` on."""
+    i = first
+    while i < count:
+        rows, done = 1, 0
+        if i + ROW_BLOCK <= count:
+            rows, done = ROW_BLOCK, i
+            r0, r1, r2 = row_start(i), row_start(i + 1), row_start(i + 2)
+            r3, r4, r5 = row_start(i + 3), row_start(i + 4), row_start(i + 5)
+            x0, x1 = load_panel(panel, i * PANEL), load_panel(panel, (i + 1) * PANEL)
+            x2, x3 = load_panel(panel, (i + 2) * PANEL), load_panel(panel, (i + 3) * PANEL)
+            x4, x5 = load_panel(panel, (i + 4) * PANEL), load_panel(panel, (i + 5) * PANEL)
+            for k in range(i):
+                known = -load_panel(panel, k * PANEL)
+                x0 = fma(known, at(factor, r0 + k), x0)
+                x1 = fma(known, at(factor, r1 + k), x1)
+                x2 = fma(known, at(factor, r2 + k), x2)
+                x3 = fma(known, at(factor, r3 + k), x3)
+                x4 = fma(known, at(factor, r4 + k), x4)
+                x5 = fma(known, at(factor, r5 + k), x5)
+            store(panel, i * PANEL, x0)
+            store(panel, (i + 1) * PANEL, x1)
+            store(panel, (i + 2) * PANEL, x2)
+            store(panel, (i + 3) * PANEL, x3)
+            store(panel, (i + 4) * PANEL, x4)
+            store(panel, (i + 5) * PANEL, x5)
+        for j in range(i, i + rows):
+            _finish_row(factor, j, done, panel)
+        i += rows
+
+
+@leaf
+def backward_panel(factor: Array, count: int, panel: Array) -> None:
+    """Solve LᵀX = B in place."""
+    top = count
+    while top > 0:
+        bottom = top - 4 if top >= 4 else 0
+        for i in range(top - 1, bottom - 1, -1):
+            x = load_panel(panel, i * PANEL)
+            for j in range(top - 1, i, -1):
+                x = fma(-load_panel(panel, j * PANEL), at(factor, row_start(j) + i), x)
+            store(panel, i * PANEL, x / at(factor, row_start(i) + i))
+        if bottom == 0:
+            break
+        r0, r1 = row_start(bottom), row_start(bottom + 1)
+        r2, r3 = row_start(bottom + 2), row_start(bottom + 3)
+        x0, x1 = -load_panel(panel, bottom * PANEL), -load_panel(panel, (bottom + 1) * PANEL)
+        x2, x3 = -load_panel(panel, (bottom + 2) * PANEL), -load_panel(panel, (bottom + 3) * PANEL)
+        for k in range(bottom):
+            x = fma(x3, at(factor, r3 + k), load_panel(panel, k * PANEL))
+            x = fma(x1, at(factor, r1 + k), fma(x2, at(factor, r2 + k), x))
+            store(panel, k * PANEL, fma(x0, at(factor, r0 + k), x))
+        top = bottom
+
+
+@kernel
+def solve_rows(
+    start: int, stop: int, factor: Array, first: int, count: int, transposed: bool, rows: Array
+) -> None:
+    """Solve with L, or with Lᵀ, for each of rows[start:stop]."""
+    for j in range(start, stop):
+        if transposed:
+            backward(factor, count, rows[j])
+        else:
+            forward(factor, first, count, rows[j])
+
+
+@kernel
+def solve_panels(
+    start: int, stop: int, factor: Array, first: int, count: int, transposed: bool, panels: Array
+) -> None:
+    """Solve with L, or with Lᵀ, for each of panels[start:stop]."""
+    for p in range(start, stop):
+        if transposed:
+            backward_panel(factor, count, panels[p])
+        else:
+            forward_panel(factor, first, count, panels[p])
