@@ -4,6 +4,8 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from fastrbf.models.rbf import DegeneratePointsError as DegeneratePointsError
+    from fastrbf.models.rbf import RBFModel as RBFModel
     from fastrbf.optimizer import SearchFinished as SearchFinished
     from fastrbf.outcomes import CheapOracle as CheapOracle
     from fastrbf.outcomes import CostlyConstraints as CostlyConstraints
@@ -24,10 +26,12 @@ _HOMES = {
     "Categorical": "fastrbf.space",
     "CheapOracle": "fastrbf.outcomes",
     "CostlyConstraints": "fastrbf.outcomes",
+    "DegeneratePointsError": "fastrbf.models.rbf",
     "Design": "fastrbf.space.designs",
     "History": "fastrbf.result",
     "Integer": "fastrbf.space",
     "Optimizer": "fastrbf.run.optimizer",
+    "RBFModel": "fastrbf.models.rbf",
     "Real": "fastrbf.space",
     "SearchFinished": "fastrbf.optimizer",
     "get_num_threads": "fastrbf_kernels._threads",

@@ -1,0 +1,272 @@
+"""The growing factor of an RBF system. It depends on the nodes alone, not on their values.
+
+The algebra is set out in `fastrbf_kernels._basis` and `fastrbf_kernels._factor`.
+"""
+
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+
+from fastrbf._types import Array, IntArray
+from fastrbf.models.radial import (
+    RANK_TOLERANCE,
+    Shape,
+    anchored_basis,
+    kernel_matrix,
+    monomials,
+    padded,
+)
+from fastrbf_kernels._basis import Basis
+from fastrbf_kernels._factor import append_point, append_solved, solve_points, write_columns
+from fastrbf_kernels._merit import power_gradients
+from fastrbf_kernels._simd import PANEL, WIDE
+from fastrbf_kernels._threads import run_split
+from fastrbf_kernels._triangular import solve_panels, solve_rows
+
+# A node whose Lagrange values exceed this lies far outside the anchors, and K would lose digits.
+_LARGEST_LAGRANGE = 30.0
+_FEW = 3  # Up to this many right-hand sides go one by one rather than as a panel.
+_NO_PANELS = np.empty((0, 0, PANEL))
+_stamps = itertools.count(1)
+
+
+class Solved(NamedTuple):
+    """Points solved against a factor. All but `ells` are padded to whole panels."""
+
+    panels: Array
+    ells: Array
+    power: Array
+    sizes: Array
+
+
+class Factor:
+    """Nodes and their factor. Each node has a label, since the anchors are moved to the front.
+
+    A node is refused if its power is below `tolerance` times the terms that cancel in it. Adding
+    far outside the anchors builds the factor anew, with a new `basis` and another order.
+    """
+
+    basis: Basis
+    count: int
+    _inverse: tuple[int, int, Array]  # A mark, the rows summed by then, and their diagonal.
+
+    def __init__(
+        self,
+        shape: Shape,
+        points: Array,
+        labels: IntArray,
+        smoothing: Array | None = None,
+        tolerance: float = 1e-14,
+    ) -> None:
+        self.shape = shape
+        # The linear kernel's power falls like r rather than r², which hides near coincidence.
+        self._tolerance = max(tolerance, 1e-9) if shape.kernel == "linear" else tolerance
+        self._build(points, labels, np.zeros(len(points)) if smoothing is None else smoothing)
+
+    @property
+    def points(self) -> Array:
+        """The nodes, in the factor's order."""
+        return self._points[: self.count]
+
+    @property
+    def labels(self) -> IntArray:
+        """The nodes' labels, in the factor's order. They may be overwritten."""
+        return self._labels[: self.count]
+
+    @property
+    def n_anchors(self) -> int:
+        """The rank of the tail on the nodes."""
+        return self.basis.lagrange.shape[1]
+
+    @property
+    def has_full_tail(self) -> bool:
+        """Whether the nodes determine every monomial of the tail."""
+        return self.n_anchors == len(self.basis.recipe)
+
+    @property
+    def pivots(self) -> Array:
+        """The root of each node's power when it was added: how much it was news."""
+        rows = np.arange(self.count)
+        return self.packed[rows * (rows + 3) // 2]
+
+    def mark(self) -> int:
+        """A token for the present nodes, for `unchanged_since`."""
+        return next(_stamps)
+
+    def unchanged_since(self, mark: int) -> int:
+        """How many leading nodes are as they were at the mark."""
+        return int(self._stamps[: self.count].searchsorted(mark))
+
+    def append(self, points: Array, labels: IntArray, smoothing: Array | None = None) -> None:
+        """Add those of the points that are not refused, at O(n²) each."""
+        smoothing = np.zeros(len(points)) if smoothing is None else smoothing
+        before = self.count
+        if self._leaves_span(points) or self._extend(points, labels, smoothing) > _LARGEST_LAGRANGE:
+            self._build(
+                np.vstack([self._points[:before], points]),
+                np.concatenate([self._labels[:before], labels]),
+                np.concatenate([self._smoothing[:before], smoothing]),
+            )
+
+    def append_on_same_anchors(self, points: Array, labels: IntArray) -> None:
+        """As `append`, for nodes that `truncate` will remove again: the order never changes."""
+        self._extend(points, labels, np.zeros(len(points)))
+
+    def truncate(self, count: int) -> None:
+        """Drop the last nodes, which must not be anchors."""
+        self.count = count
+
+    def restricted(self, positions: IntArray) -> "Factor":
+        """The factor of the anchors and some other nodes. Its power bounds this one's above."""
+        part = object.__new__(Factor)
+        part.shape, part.basis, part._tolerance = self.shape, self.basis, self._tolerance
+        q = self.n_anchors
+        part._start(self._points[:q], self._labels[:q], self._smoothing[:q], q + len(positions))
+        part.columns[:, :q] = self.columns[:, :q]
+        part._extend(self._points[positions], self._labels[positions], self._smoothing[positions])
+        return part
+
+    def solve_points(self, points: Array, panels: Array = _NO_PANELS, extra: int = 0) -> Solved:
+        """Find the power at points, and keep v in `panels` if given."""
+        n_panels = -(-len(points) // PANEL)
+        ells = np.empty((len(points), self.n_anchors))
+        solved = Solved(panels, ells, np.zeros(n_panels * PANEL), np.zeros(n_panels * PANEL))
+        count = self.count
+        flops = len(points) * count * (count + 5 * points.shape[1] + 40)
+        state = (self.basis, self.columns, self.packed, count, count + extra)
+        run_split(solve_points, n_panels, flops, *state, points, *solved)
+        return solved
+
+    def power(self, points: Array) -> Array:
+        """1/|μ| at points. It is 0 where rounding hides it, as at a node."""
+        _, _, power, sizes = self.solve_points(points)
+        return np.where(power > self._tolerance * sizes, power, 0.0)[: len(points)]
+
+    def power_and_gradient(self, points: Array) -> tuple[Array, Array]:
+        """1/|μ| at points, unrounded, and its gradient."""
+        power, gradient = np.empty(len(points)), np.empty(points.shape)
+        state = (self.basis, self.columns, self.packed, self.count)
+        flops = 6 * len(points) * self.count**2
+        run_split(power_gradients, len(points), flops, *state, points, power, gradient)
+        return power, gradient
+
+    def solve(self, rows: Array, first: int = 0) -> None:
+        """Apply L⁻¹ in place to each padded row, whose entries before `first` are solved."""
+        self._solve(rows, first, self.count, False)
+
+    def solve_transposed(self, rows: Array, count: int) -> None:
+        """Apply L⁻ᵀ, of the first `count` nodes, in place to each padded row."""
+        self._solve(rows, 0, count, True)
+
+    def _solve(self, rows: Array, first: int, count: int, transposed: bool) -> None:
+        state = (self.packed, first, count, transposed)
+        flops = len(rows) * (count**2 - first**2)
+        if len(rows) <= _FEW or first > count - _FEW:
+            run_split(solve_rows, len(rows), 3 * flops, *state, rows)
+            return
+        n_panels = -(-len(rows) // PANEL)
+        filled = np.zeros((n_panels * PANEL, count))
+        filled[: len(rows)] = rows[:, :count]
+        panels = np.ascontiguousarray(filled.reshape(n_panels, PANEL, count).transpose(0, 2, 1))
+        run_split(solve_panels, n_panels, flops, *state, panels)
+        rows[:, :count] = panels.transpose(0, 2, 1).reshape(-1, count)[: len(rows)]
+
+    def inverse_diagonal(self, count: int) -> Array:
+        """The diagonal of A⁻¹ for the first nodes. Each node since the last call costs O(n²)."""
+        mark, done, diagonal = self._inverse
+        if min(self.unchanged_since(mark), count) < done:
+            done, diagonal = 0, np.zeros(0)
+        diagonal = np.concatenate([diagonal, np.zeros(count - done)])
+        block = 16 * PANEL
+        # (A⁻¹)ⱼⱼ sums the squares in column j of L⁻¹, over the rows that are not anchors.
+        for first in range(max(done, self.n_anchors), count, block):
+            end = min(first + block, count)
+            n_panels, lanes = -(-(end - first) // PANEL), np.arange(end - first)
+            panels = np.zeros((n_panels, end, PANEL))
+            panels[lanes // PANEL, first + lanes, lanes % PANEL] = 1.0
+            flops = (end - first) * end**2
+            run_split(solve_panels, n_panels, flops, self.packed, 0, end, True, panels)
+            diagonal[:end] += np.einsum("pil,pil->i", panels, panels)
+        self._inverse = (self.mark(), count, diagonal)
+        return diagonal
+
+    def _build(self, points: Array, labels: IntArray, smoothing: Array) -> None:
+        self.basis, anchors = anchored_basis(self.shape, points)
+        dim, q = points.shape[1], len(anchors)
+        self._start(points[anchors], labels[anchors], smoothing[anchors], len(points))
+        block = kernel_matrix(self.basis, self.points, self.points) + np.diag(smoothing[anchors])
+        self.columns[:dim, :q], self.columns[dim:, :q] = self.points.T, block / 2
+        others = np.ones(len(points), dtype=bool)
+        others[anchors] = False
+        self._extend(points[others], labels[others], smoothing[others])
+
+    def _start(self, anchors: Array, labels: IntArray, smoothing: Array, room: int) -> None:
+        q, dim = anchors.shape
+        self.count = 0
+        self._points, self.columns = np.empty((0, dim)), np.empty((dim + q, 0))
+        self._labels = self._stamps = np.empty(0, dtype=np.int64)
+        self._smoothing = self.packed = np.empty(0)
+        self._inverse = (0, 0, np.zeros(0))
+        self._reserve(room)
+        self.packed[np.arange(q) * (np.arange(q) + 3) // 2] = 1.0
+        self._note(anchors, labels, smoothing)
+
+    def _reserve(self, wanted: int) -> None:
+        """Make room. The factor's memory grows by half, so copies cost O(n) per node."""
+        if wanted <= len(self._points):
+            return
+        count, room = self.count, max(wanted, int(1.22 * len(self._points))) + 16
+        for name in ("_points", "_labels", "_stamps", "_smoothing"):
+            old = getattr(self, name)
+            new = np.empty((room, *old.shape[1:]), dtype=old.dtype)
+            new[:count] = old[:count]
+            setattr(self, name, new)
+        columns = np.zeros((len(self.columns), padded(room)))
+        packed = np.zeros(room * (room + 1) // 2 + WIDE)
+        columns[:, :count] = self.columns[:, :count]
+        used = count * (count + 1) // 2
+        packed[:used] = self.packed[:used]
+        self.columns, self.packed = columns, packed
+
+    def _note(self, points: Array, labels: IntArray, smoothing: Array) -> None:
+        new = slice(self.count, self.count + len(points))
+        self._points[new], self._labels[new], self._smoothing[new] = points, labels, smoothing
+        self._stamps[new] = next(_stamps)
+        self.count = new.stop
+
+    def _extend(self, points: Array, labels: IntArray, smoothing: Array) -> float:
+        """Add rows for the points that pass. Return the largest |ℓ| met."""
+        self._reserve(self.count + len(points))
+        largest, first, block = 0.0, 0, len(points)
+        while first < len(points):
+            # The corner of a block is serial work, so blocks stay a small share of the rows.
+            rest = slice(first, first + min(block, max(self.count // 128 * 16, 64)))
+            added, reach = self._extend_until_refusal(points[rest], smoothing[rest])
+            kept = slice(first, first + added)
+            self._note(points[kept], labels[kept], smoothing[kept])
+            refused = added < len(points[rest])
+            first, largest = first + added + refused, max(largest, reach)
+            block = added + 1 if refused else 2 * block
+        return largest
+
+    def _extend_until_refusal(self, points: Array, smoothing: Array) -> tuple[int, float]:
+        count = self.count
+        if len(points) == 1:
+            state = (self.basis, self.columns, self.packed, count)
+            added, reach = append_point(*state, points[0], smoothing[0], self._tolerance)
+            return int(added), reach
+        reach = write_columns(self.basis, self.columns, count, points)
+        panels = np.empty((-(-len(points) // PANEL), count + len(points), PANEL))
+        _, ells, power, sizes = self.solve_points(points, panels, extra=len(points))
+        power[: len(points)] += smoothing
+        floors = self._tolerance * sizes[: len(points)]
+        return append_solved(self.packed, count, panels, ells, power, floors), reach
+
+    def _leaves_span(self, points: Array) -> bool:
+        """Whether the points raise the rank of a tail that was deficient."""
+        if self.has_full_tail:
+            return False
+        terms = monomials(self.basis, np.vstack([self._points[: self.n_anchors], points]))
+        rest = terms - terms @ self.basis.lagrange @ terms[: self.n_anchors]
+        return bool(np.abs(rest).max() > 10 * RANK_TOLERANCE * np.abs(terms).max())

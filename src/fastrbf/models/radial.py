@@ -1,0 +1,110 @@
+"""The radial functions by name, and the basis that a set of nodes gives them."""
+
+import functools
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+
+from fastrbf._types import Array, IntArray
+from fastrbf_kernels import _radial
+from fastrbf_kernels._basis import Basis
+from fastrbf_kernels._evaluate import assemble
+from fastrbf_kernels._simd import WIDE
+from fastrbf_kernels._threads import run_split
+
+# Nodes that stand out of a lower-dimensional set by less than this share lie within it.
+RANK_TOLERANCE = 1e-7
+
+
+class Radial(NamedTuple):
+    """A radial function."""
+
+    code: int
+    min_degree: int  # −1 if it is positive definite with no tail.
+
+
+KERNELS = {
+    "linear": Radial(_radial.LINEAR, 0),
+    "thin_plate_spline": Radial(_radial.THIN_PLATE, 1),
+    "cubic": Radial(_radial.CUBIC, 1),
+    "quintic": Radial(_radial.QUINTIC, 2),
+    "multiquadric": Radial(_radial.MULTIQUADRIC, 0),
+    "inverse_multiquadric": Radial(_radial.INVERSE_MULTIQUADRIC, -1),
+    "inverse_quadratic": Radial(_radial.INVERSE_QUADRATIC, -1),
+    "gaussian": Radial(_radial.GAUSSIAN, -1),
+}
+
+
+class Shape(NamedTuple):
+    """What defines an RBF model, short of its nodes."""
+
+    kernel: str
+    degree: int
+    epsilon: float = 1.0
+
+
+def default_shape(kernel: str, epsilon: float = 1.0) -> Shape:
+    """The kernel with its smallest tail, or a constant one, as in SciPy."""
+    return Shape(kernel, max(KERNELS[kernel].min_degree, 0), epsilon)
+
+
+def padded(count: int) -> int:
+    """Room for `count` entries, with the vector to spare that kernels may read."""
+    return (count // WIDE + 2) * WIDE
+
+
+@functools.cache
+def monomial_recipe(dim: int, degree: int) -> IntArray:
+    """For each monomial up to `degree`, an earlier one and the variable that multiplies it."""
+    position: dict[tuple[int, ...], int] = {}
+    recipe: list[tuple[int, int]] = []
+    for order in range(degree + 1):
+        for factors in itertools.combinations_with_replacement(range(dim), order):
+            position[factors] = len(recipe)
+            recipe.append((position[factors[:-1]], factors[-1]) if factors else (0, 0))
+    return np.array(recipe, dtype=np.int64).reshape(-1, 2)
+
+
+def monomials(basis: Basis, points: Array) -> Array:
+    """The tail's monomials, a row per point."""
+    scaled = (points - basis.frame[0]) * basis.frame[1]
+    terms = np.ones((len(points), len(basis.recipe)))
+    for j, (parent, variable) in enumerate(basis.recipe.tolist()[1:], start=1):
+        terms[:, j] = terms[:, parent] * scaled[:, variable]
+    return terms
+
+
+def plain_basis(shape: Shape, points: Array) -> Basis:
+    """A basis without anchors, with monomials scaled to the points' bounding box."""
+    low, high = points.min(axis=0), points.max(axis=0)
+    half = (high - low) / 2
+    frame = np.array([low + half, 1 / np.where(half > 0, half, 1.0)])
+    recipe = monomial_recipe(points.shape[1], shape.degree)
+    epsilon = float(shape.epsilon)
+    return Basis(KERNELS[shape.kernel].code, epsilon**2, recipe, frame, np.empty((len(recipe), 0)))
+
+
+def anchored_basis(shape: Shape, points: Array) -> tuple[Basis, IntArray]:
+    """Choose well-spread anchors among the points, as many as the tail's rank on them."""
+    from scipy.linalg import lapack
+
+    basis = plain_basis(shape, points)
+    if len(basis.recipe) == 0:
+        return basis, np.empty(0, dtype=np.int64)
+    terms = monomials(basis, points)
+    triangle, order = lapack.dgeqp3(terms.T)[:2]
+    pivots = np.abs(np.diagonal(triangle))
+    anchors = order[: np.count_nonzero(pivots > RANK_TOLERANCE * pivots[0])].astype(np.int64) - 1
+    invert = np.linalg.inv if len(anchors) == terms.shape[1] else np.linalg.pinv
+    return basis._replace(lagrange=np.ascontiguousarray(invert(terms[anchors]))), anchors
+
+
+def kernel_matrix(basis: Basis, points: Array, nodes: Array) -> Array:
+    """φ between each point (row) and each node (column)."""
+    columns = np.zeros((nodes.shape[1], padded(len(nodes))))
+    columns[:, : len(nodes)] = nodes.T
+    matrix = np.empty((len(points), len(nodes)))
+    flops = matrix.size * (3 * nodes.shape[1] + 20)
+    run_split(assemble, len(points), flops, basis, columns, np.ascontiguousarray(points), matrix)
+    return matrix
