@@ -49,10 +49,10 @@ class Proposer:
             if self._is_free(row := self._starts.pop(0)):
                 return Asked(row, "x0")
         while self._plan is not None and (u := self._plan.next(self._value_at)) is not None:
-            if asked := self._admit(Proposal(u, "design", self._cheap_is_affordable())):
+            if asked := self._admit(Proposal(u, "design", cheap=True, row=self._plan.row(u))):
                 return asked
         context = self._context
-        if context.space.dim and not np.isnan(context.ledger.y).all():
+        if context.space.dim and (self._plan is None or not np.isnan(context.ledger.y).all()):
             proposal = self._method.propose()
             if proposal is not None and (asked := self._admit(proposal)):
                 return asked

@@ -6,6 +6,7 @@ from scipy.spatial.distance import cdist
 from fastrbf._types import Array
 from fastrbf.ledger import Ledger
 from fastrbf.space import Space
+from fastrbf.space.feasible import feasible_sample
 
 _CANDIDATES = 128
 # A larger lattice is not walked through, and counts as used up once sampling finds nothing new.
@@ -18,7 +19,7 @@ def emptiest_point(space: Space, ledger: Ledger, rng: np.random.Generator) -> Ar
         return None if ledger.is_taken(np.empty(0)) else np.empty(0)
     feasible = ledger.u[space.violation(ledger.u) == 0]
     for _ in range(3):
-        candidates = space.sample(rng, _CANDIDATES)
+        candidates = feasible_sample(space, rng, _CANDIDATES, feasible)
         if (u := _farthest_free(space, ledger, candidates)) is not None:
             return u
     if space.size is not None and space.size <= _LARGEST_LATTICE:
@@ -27,7 +28,8 @@ def emptiest_point(space: Space, ledger: Ledger, rng: np.random.Generator) -> Ar
                 return u
     if len(feasible):
         return None
-    least_infeasible = candidates[np.argsort(space.violation(candidates))]
+    candidates = np.vstack([candidates, space.sample(rng, _CANDIDATES)])
+    least_infeasible = candidates[np.argsort(space.violation(candidates), kind="stable")]
     return next((u for u in least_infeasible if not ledger.is_taken(u)), None)
 
 

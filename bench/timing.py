@@ -1,0 +1,19 @@
+"""Timing shared by the benchmarks."""
+
+import time
+from collections.abc import Callable
+
+# After a threaded call OpenBLAS's idle threads spin for a while, and would slow whoever is next.
+_SETTLE = 0.15
+
+
+def best_time(action: Callable[[], object], repeats: int = 7, seconds: float = 1.0) -> float:
+    """The shortest of up to `repeats` timings after a warm-up, given up after `seconds`."""
+    time.sleep(_SETTLE)
+    action()
+    times: list[float] = []
+    while len(times) < repeats and (len(times) < 2 or sum(times) < seconds):
+        start = time.perf_counter()
+        action()
+        times.append(time.perf_counter() - start)
+    return min(times)
