@@ -32,6 +32,8 @@ class Dispatcher:
         self._out: dict[Row, Array] = {}
         self._cancelled: Counter[Row] = Counter()
         self.search: Search | None = None
+        self._steps: Iterator[Request] = iter(())
+        self._final: Array | None = None
 
     def propose(self) -> Proposal | None:
         """Return the next grid point."""
@@ -64,7 +66,6 @@ class Dispatcher:
             start = lattice.nearest(lattice.width / 2, 1)
         self.search = Search(lattice, samples, start, self._start_level)
         self._steps = self.search.run(self._last_level)
-        self._final: Array | None = None
         return self.search
 
     def _read_ledger(self) -> None:

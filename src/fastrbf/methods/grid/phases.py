@@ -156,7 +156,9 @@ class Search:
             yield from self._evaluate(self.trial(self.radius)[0], "descent")
 
         # A slope says little about a step that cannot shrink, so both ways are tried.
-        polls = [z for axis in np.flatnonzero(coarse) for z in self._sides(star, ends, axis)]
+        polls = [
+            z for axis in np.flatnonzero(coarse).tolist() for z in self._sides(star, ends, axis)
+        ]
         while polls and self.star is star:
             yield from self._evaluate(polls.pop(0), "check", polls)
 
@@ -186,7 +188,7 @@ class Search:
         spanned = Vt[singular_values > 1e-9 * singular_values[0]]
         missing = np.eye(A.shape[1]) - spanned.T @ spanned  # Projects onto the null space.
         wanted = []
-        for column, axis in enumerate(np.flatnonzero(axes), start=1):
+        for column, axis in enumerate(np.flatnonzero(axes).tolist(), start=1):
             if missing[column, column] > 1e-9:
                 free = [z for z in self._sides(star, ends, axis) if z not in self.samples]
                 if free:
