@@ -120,6 +120,16 @@ def _cost(
     return np.log(gap) - np.log(power)
 
 
+@kernel
+def merit_cost(
+    basis: Basis, land: Landscape, target: float, points: Array, costs: Array, gradients: Array
+) -> None:
+    """The cost that `polish` lowers, and its gradient."""
+    work = _allocate(basis, land.n_power_nodes)
+    for m in range(len(points)):
+        costs[m] = _cost(basis, land, target, points[m], work, gradients[m])
+
+
 @leaf
 def _inner(a: Array, b: Array, free: Array) -> float:
     value = 0.0

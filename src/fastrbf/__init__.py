@@ -4,12 +4,14 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from fastrbf.history import History as History
+    from fastrbf.methods.grid import Grid as Grid
+    from fastrbf.methods.gutmann import Gutmann as Gutmann
     from fastrbf.models.rbf import DegeneratePointsError as DegeneratePointsError
     from fastrbf.models.rbf import RBFModel as RBFModel
     from fastrbf.optimizer import SearchFinished as SearchFinished
     from fastrbf.outcomes import CheapOracle as CheapOracle
     from fastrbf.outcomes import CostlyConstraints as CostlyConstraints
-    from fastrbf.result import History as History
     from fastrbf.run.minimize import minimize as minimize
     from fastrbf.run.optimizer import Optimizer as Optimizer
     from fastrbf.space import Categorical as Categorical
@@ -28,7 +30,9 @@ _HOMES = {
     "CostlyConstraints": "fastrbf.outcomes",
     "DegeneratePointsError": "fastrbf.models.rbf",
     "Design": "fastrbf.space.designs",
-    "History": "fastrbf.result",
+    "Grid": "fastrbf.methods.grid",
+    "Gutmann": "fastrbf.methods.gutmann",
+    "History": "fastrbf.history",
     "Integer": "fastrbf.space",
     "Optimizer": "fastrbf.run.optimizer",
     "RBFModel": "fastrbf.models.rbf",

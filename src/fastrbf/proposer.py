@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from fastrbf._blas import single_threaded_blas
 from fastrbf._types import Array
 from fastrbf.events import Asked, Row
 from fastrbf.methods.base import Context, Converged, Proposal
@@ -18,7 +19,8 @@ class Proposer:
         self._context = context
         self._method = settings.method._start(context)
         self._starts = list(settings.starts)
-        self._plan_design()
+        with single_threaded_blas():
+            self._plan_design()
 
     def _plan_design(self) -> None:
         settings, context = self._settings, self._context
@@ -42,6 +44,10 @@ class Proposer:
 
     def next(self) -> Asked:
         """Return the next point, or raise `Converged`."""
+        with single_threaded_blas():
+            return self._choose()
+
+    def _choose(self) -> Asked:
         if 0 <= self._known < len(self._context.ledger) and self._settings.design is None:
             self._plan_design()  # Points told before the first ask shorten the default design.
         self._known = -1

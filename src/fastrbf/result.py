@@ -1,70 +1,15 @@
-"""The result of a run and its history, in the user's units."""
-
-from collections.abc import Iterator
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+"""The result of a run."""
 
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from fastrbf._types import Array, BoolArray
-from fastrbf.ledger import Ledger
-from fastrbf.methods.base import Context
+from fastrbf._blas import single_threaded_blas
+from fastrbf.history import History, HistoryModel, history_of
+from fastrbf.methods.base import Context, Estimate
 from fastrbf.settings import Settings
 from fastrbf.stopping import Status, Stop
 
 _FAILURES = (Status.CALLBACK, Status.ALL_FAILED, Status.INTERRUPTED)
-
-
-class Evaluation(NamedTuple):
-    """One entry of a `History`. `x` is what the objective received."""
-
-    x: Any
-    fun: float
-    phase: str
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class History:
-    """Every evaluation of a run, in the order told. Each attribute has an entry for each."""
-
-    x: Array
-    """Rows of variables. A categorical variable stands as the index of its choice."""
-    fun: Array
-    phase: tuple[str, ...]
-    failed: BoolArray
-    feasible: BoolArray
-    maxcv: Array
-    exact: BoolArray
-    constraints: Array
-    error: tuple[str | None, ...]
-    _space: Any = field(repr=False)
-
-    @property
-    def names(self) -> tuple[str, ...] | None:
-        """The variables' names, if they have any."""
-        return self._space.names
-
-    @property
-    def best(self) -> Array:
-        """The best exact, feasible value up to each evaluation. Infinite before the first."""
-        counts = self.feasible & self.exact & ~self.failed
-        return np.minimum.accumulate(np.where(counts, self.fun, np.inf))
-
-    def __len__(self) -> int:
-        return len(self.fun)
-
-    def __getitem__(self, index: int | slice) -> Any:
-        if isinstance(index, slice):
-            return [self[position] for position in range(len(self))[index]]
-        point = self._space.to_point(self.x[index].copy())
-        return Evaluation(point, float(self.fun[index]), self.phase[index])
-
-    def __iter__(self) -> Iterator[Evaluation]:
-        return (self[index] for index in range(len(self)))
-
-    def __repr__(self) -> str:
-        return f"<History of {len(self)} evaluations>"
 
 
 def build_result(
@@ -72,7 +17,7 @@ def build_result(
 ) -> OptimizeResult:
     """Describe the run as it stands."""
     ledger = context.ledger
-    history = _history(ledger)
+    history = history_of(ledger)
     status, message = stop or Stop(Status.RUNNING, "The search can go on.")
     counted = [told for told in ledger.told if told.counted]
     n_exact = sum(told.outcome.limits is None for told in counted)
@@ -86,7 +31,7 @@ def build_result(
         message=message,
         maxcv=np.nan,
         history=history,
-        model=None,
+        model=None if history.failed.all() else HistoryModel(history, settings.noisy),
     )
     if settings.cheap_cost is not None:
         result.nfev_cheap = len(counted) - n_exact
@@ -103,7 +48,7 @@ def build_result(
     result.success = bool(history.feasible[best]) and status not in _FAILURES
     if settings.noisy:
         result.x_raw, result.fun_raw, _ = history[best]
-        if final and history.feasible[best] and (estimate := settings.method._estimate(context)):
+        if final and history.feasible[best] and (estimate := _estimate(settings, context)):
             best = estimate.position
             result.x, result.fun = history[best].x, float(estimate.value)
     result.maxcv = float(history.maxcv[best])
@@ -119,20 +64,8 @@ def _why_no_best(history: History) -> str:
     return f"All {len(history)} evaluations failed ({cause})."
 
 
-def _history(ledger: Ledger) -> History:
-    constraints = np.full((len(ledger), ledger.costly.count if ledger.costly else 0), np.nan)
-    if ledger.costly:
-        for row, told in zip(constraints, ledger.told, strict=True):
-            row[:] = told.outcome.constraints or np.nan
-    return History(
-        x=ledger.column("rows").copy(),
-        fun=ledger.column("raw").copy(),
-        phase=tuple([told.phase for told in ledger.told]),
-        failed=np.isnan(ledger.y),
-        feasible=ledger.violation == 0,
-        maxcv=ledger.column("maxcv").copy(),
-        exact=ledger.exact.copy(),
-        constraints=constraints,
-        error=tuple([told.outcome.error for told in ledger.told]),
-        _space=ledger.space,
-    )
+def _estimate(settings: Settings, context: Context) -> Estimate | None:
+    from fastrbf.methods.surrogate.estimate import estimate_best
+
+    with single_threaded_blas():
+        return settings.method._estimate(context) or estimate_best(context.ledger)

@@ -2,8 +2,10 @@
 
 from fastrbf._checks import one_of
 from fastrbf.methods.base import MethodOptions
+from fastrbf.methods.grid import Grid
+from fastrbf.methods.gutmann import Gutmann
 
-METHODS: dict[str, type[MethodOptions]] = {}
+METHODS: dict[str, type[MethodOptions]] = {"auto": Gutmann, "gutmann": Gutmann, "grid": Grid}
 
 
 def resolve_method(method: str | MethodOptions) -> MethodOptions:

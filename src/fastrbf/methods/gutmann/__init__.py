@@ -1,0 +1,5 @@
+"""Gutmann's method, with the improvements of Costa and Nannicini."""
+
+from fastrbf.methods.gutmann.options import Gutmann
+
+__all__ = ["Gutmann"]

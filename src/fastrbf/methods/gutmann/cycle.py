@@ -1,0 +1,90 @@
+"""One model's cycles of targets (Costa and Nannicini §2.3 and §2.4 (a), (c))."""
+
+import numpy as np
+
+from fastrbf._types import Array
+from fastrbf.methods.base import Context, Proposal
+from fastrbf.methods.gutmann.options import Gutmann
+from fastrbf.methods.surrogate import Fit, Surrogate
+from fastrbf.search.merit import MeritSearch
+from fastrbf.search.spacing import crowding_point
+
+_INF_STEP = -1
+# The local step's thresholds, in median gaps rather than the paper's |f_min|.
+_PROMISING_GAIN, _LOCAL_TARGET_GAP = 1e-10, 1e-2
+_MOST_ADOPTIONS = 20
+
+
+class TargetCycle:
+    """Proposes the steps of the cycle in turn, on the evaluations from `first` on."""
+
+    def __init__(self, context: Context, options: Gutmann, first: int = 0) -> None:
+        self._context, self._options = context, options
+        self.surrogate = Surrogate(context, options, first)
+        self._search = MeritSearch(context.ledger, context.rng)
+        self._step = self._first_step = _INF_STEP if options.inf_step else 0
+        self._design_size: int | None = None
+
+    @property
+    def at_start(self) -> bool:
+        """Whether the next step opens a cycle."""
+        return self._step == self._first_step
+
+    def propose(self) -> Proposal | None:
+        """The next step's point. If that crowds an earlier one, the point of an InfStep."""
+        step, kappa = self._step, self._options.global_steps
+        if self.at_start:
+            self.surrogate.choose_models()
+        for _ in range(_MOST_ADOPTIONS):
+            fit = self.surrogate.fit(local=step >= max(kappa - 1, 1))
+            if fit is None:
+                return None
+            self._step = step + 1 if step < kappa else self._first_step
+            proposal = self._take(step, fit)
+            crowding = self._crowding(proposal.u)
+            if crowding is None:
+                return proposal
+            # A point from before a restart joins the model at no cost.
+            if crowding >= len(self._context.ledger) or not self.surrogate.adopt(crowding):
+                break
+        fit = self.surrogate.fit()
+        u = None if fit is None else self._towards(fit, -np.inf, fit.best_u)
+        return None if u is None or self._crowding(u) is not None else Proposal(u, "restoration")
+
+    def _take(self, step: int, fit: Fit) -> Proposal:
+        if step == _INF_STEP:
+            return Proposal(self._towards(fit, -np.inf, fit.best_u), "inf_step")
+        minimiser, minimum = self._search.minimum(fit.interpolant, fit.best_u)
+        if step < self._options.global_steps:
+            return Proposal(self._global_step(step, fit, minimiser, minimum), "global")
+        infeasible = (
+            len(fit.interpolant.values) > 1
+            and fit.interpolant(fit.best_u[None])[0, 1:].max() > 1e-6
+        )
+        promising = infeasible or minimum < fit.best_value - _PROMISING_GAIN
+        if promising and self._crowding(minimiser) is None:
+            return Proposal(minimiser, "local")
+        target = min(minimum, fit.best_value) - _LOCAL_TARGET_GAP
+        return Proposal(self._towards(fit, target, minimiser), "local")
+
+    def _global_step(self, step: int, fit: Fit, minimiser: Array, minimum: float) -> Array:
+        kappa, count = self._options.global_steps, len(fit.values)
+        self._design_size = self._design_size or count
+        # §2.4 (a): f_max moves down the sorted values as the cycle goes on.
+        rank = count - step * (max(count - self._design_size, 0) // kappa)
+        rank = min(max(rank, 2), count)
+        highest = np.partition(fit.values, rank - 1)[rank - 1]
+        minimum = min(minimum, fit.best_value)
+        remaining = 1 - step / kappa
+        target = minimum - remaining**2 * max(highest - minimum, _LOCAL_TARGET_GAP)  # (11)
+        reach = 0.5 * remaining if remaining <= 0.5 else 1.0  # §2.4 (c)
+        box = np.maximum(minimiser - reach, 0.0), np.minimum(minimiser + reach, 1.0)
+        return self._towards(fit, target, minimiser, box)
+
+    def _towards(
+        self, fit: Fit, target: float, centre: Array, box: tuple[Array, Array] | None = None
+    ) -> Array:
+        return self._search.maximise(fit.interpolant, np.array([target]), centre, box)[0][0]
+
+    def _crowding(self, u: Array) -> int | None:
+        return crowding_point(self._context.ledger, u, self._options.min_distance)
