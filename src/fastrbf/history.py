@@ -71,8 +71,9 @@ class History:
         return f"<History of {len(self)} evaluations>"
 
     def __getstate__(self) -> dict[str, Any]:
-        state = vars(self) | {"format": _FORMAT}
-        space = state.pop("_space")
+        state = dict(vars(self), format=_FORMAT)
+        space = self._space
+        del state["_space"]
         return state | {"names": space.names, "variables": space.variables}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
