@@ -1,0 +1,51 @@
+"""A method that compiles nothing, so that tests of the machinery start quickly."""
+
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+from fastrbf.methods.base import MethodOptions, Proposal
+
+BOX = [(-2.0, 3.0), (-1.0, 2.0)]
+PATIENCE = 180
+
+
+def bowl(x):
+    return float(((x - 0.4) ** 2).sum())
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + PATIENCE
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+@dataclass(frozen=True)
+class Walk(MethodOptions):
+    """Its points depend on its random state, on the values and on the order they were told in."""
+
+    name = "walk"
+    takes = frozenset({"constraints", "costly_constraints", "noisy", "cheap_oracle"})
+
+    def _start(self, context):
+        return Walker(context)
+
+    def _design_size(self, context):
+        return 0
+
+
+@dataclass
+class Walker:
+    context: object
+
+    def propose(self):
+        space, ledger, rng = self.context.space, self.context.ledger, self.context.rng
+        u = rng.random(space.dim)
+        if ledger.best is not None:
+            u = 0.5 * ledger.u[ledger.best] + 0.2 * ledger.u[-1] + 0.3 * u
+        u = space.snap(u[None])
+        if np.any(space.violation(u)):
+            return None
+        return Proposal(u[0], "walk", cheap=len(ledger) % 2 == 0)
