@@ -6,7 +6,6 @@ from fastrbf._types import Array
 from fastrbf.methods.base import Context, Proposal
 from fastrbf.methods.gutmann.options import Gutmann
 from fastrbf.methods.surrogate import Fit, Surrogate
-from fastrbf.search.merit import MeritSearch
 from fastrbf.search.spacing import crowding_point
 
 _INF_STEP = -1
@@ -21,7 +20,7 @@ class TargetCycle:
     def __init__(self, context: Context, options: Gutmann, first: int = 0) -> None:
         self._context, self._options = context, options
         self.surrogate = Surrogate(context, options, first)
-        self._search = MeritSearch(context.ledger, context.rng)
+        self._search = self.surrogate.search
         self._step = self._first_step = _INF_STEP if options.inf_step else 0
         self._design_size: int | None = None
 
@@ -54,7 +53,7 @@ class TargetCycle:
     def _take(self, step: int, fit: Fit) -> Proposal:
         if step == _INF_STEP:
             return Proposal(self._towards(fit, -np.inf, fit.best_u), "inf_step")
-        minimiser, minimum = self._search.minimum(fit.interpolant, fit.best_u)
+        minimiser, minimum = fit.lowest or self._search.minimum(fit.interpolant, fit.best_u)
         if step < self._options.global_steps:
             return Proposal(self._global_step(step, fit, minimiser, minimum), "global")
         infeasible = (
@@ -64,7 +63,8 @@ class TargetCycle:
         promising = infeasible or minimum < fit.best_value - _PROMISING_GAIN
         if promising and self._crowding(minimiser) is None:
             return Proposal(minimiser, "local")
-        target = min(minimum, fit.best_value) - _LOCAL_TARGET_GAP
+        minimum = min(minimum, fit.best_value)
+        target = fit.reachable(minimum - _LOCAL_TARGET_GAP, minimum)
         return Proposal(self._towards(fit, target, minimiser), "local")
 
     def _global_step(self, step: int, fit: Fit, minimiser: Array, minimum: float) -> Array:
@@ -79,7 +79,7 @@ class TargetCycle:
         target = minimum - remaining**2 * max(highest - minimum, _LOCAL_TARGET_GAP)  # (11)
         reach = 0.5 * remaining if remaining <= 0.5 else 1.0  # §2.4 (c)
         box = np.maximum(minimiser - reach, 0.0), np.minimum(minimiser + reach, 1.0)
-        return self._towards(fit, target, minimiser, box)
+        return self._towards(fit, fit.reachable(target, minimum), minimiser, box)
 
     def _towards(
         self, fit: Fit, target: float, centre: Array, box: tuple[Array, Array] | None = None

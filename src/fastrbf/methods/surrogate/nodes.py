@@ -44,7 +44,9 @@ class Nodes:
             if label is None:
                 self._label_of[row] = known + len(new)
                 new.append(index)
-            elif np.isnan(ledger.y[index]):
+            elif not self._replaces(
+                index, self.indices[label] if label < known else new[label - known]
+            ):
                 continue
             elif label < known:
                 self.indices[label] = index
@@ -52,6 +54,11 @@ class Nodes:
                 new[label - known] = index
         if new:
             self.indices = np.concatenate([self.indices, new])
+
+    def _replaces(self, later: int, earlier: int) -> bool:
+        """A failure replaces nothing, and a cheap value no exact one."""
+        y, exact = self._context.ledger.y, self._context.ledger.exact
+        return not np.isnan(y[later]) and (exact[later] >= exact[earlier] or np.isnan(y[earlier]))
 
     def holds(self, index: int) -> bool:
         """Whether the point of an evaluation is a node."""

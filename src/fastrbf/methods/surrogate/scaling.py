@@ -12,6 +12,7 @@ from fastrbf._types import Array
 SCALINGS = ("none", "clip", "log")
 # Values this many median gaps above the minimum would leave no digits for the others.
 _LARGEST = 1e8
+_HUGE = 1e5  # Even "none" compresses what lies above this (Quttineh, Paper I).
 _LOG_KNEE = 0.1
 
 
@@ -43,4 +44,4 @@ class Scaling(NamedTuple):
             return np.minimum(z, 1.0)
         if self.name == "log":
             return np.copysign(np.log1p(np.abs(z) / _LOG_KNEE), z) / np.log1p(1 / _LOG_KNEE)
-        return z
+        return np.minimum(z, _HUGE) + np.log10(1 + np.maximum(z - _HUGE, 0.0))

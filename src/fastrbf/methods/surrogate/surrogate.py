@@ -1,20 +1,23 @@
 """An RBF surrogate that follows the ledger."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from fastrbf._types import Array
 from fastrbf.methods.base import Context
+from fastrbf.methods.surrogate.fit import Fit
+from fastrbf.methods.surrogate.intervals import Intervals
+from fastrbf.methods.surrogate.lifting import lift
 from fastrbf.methods.surrogate.nodes import Nodes
 from fastrbf.methods.surrogate.options import SurrogateOptions
-from fastrbf.methods.surrogate.scaling import SCALINGS, Scaling
+from fastrbf.methods.surrogate.scaling import SCALINGS
 from fastrbf.methods.surrogate.selection import rank_errors
 from fastrbf.models.factor import Factor
 from fastrbf.models.interpolant import Interpolant
 from fastrbf.models.radial import KERNELS, Shape, default_shape
 from fastrbf.models.smoothing import cross_validated_smoothing
+from fastrbf.search.merit import MeritSearch
 
 _CANDIDATE_KERNELS = ("cubic", "thin_plate_spline", "multiquadric", "linear")
 _MOST_NODES_TO_COMPARE = 300  # Past this, one kernel is kept, and with it one factor.
@@ -24,36 +27,28 @@ _EPSILON = 4.0
 _PENDING = -1
 
 
-class Fit(NamedTuple):
-    """A surrogate in scaled values. Its factor ends with the pending points, which have none.
-
-    The interpolant's first output is the objective. Any others are feasible at or below 0.
-    """
-
-    interpolant: Interpolant
-    scaling: Scaling
-    values: Array  # The objective at the nodes, smoothed if it is noisy.
-    best_u: Array
-    best_value: float
-
-
 class _Model:
-    """One kernel's factor, and how far it has followed the nodes."""
+    """One kernel's factor: the known nodes, then any that lift a fit, then the pending points."""
 
     def __init__(self, shape: Shape, points: Array, smoothing: float) -> None:
         self.smoothing, self.first_size = smoothing, len(points)
         labels, amounts = np.arange(len(points)), np.full(len(points), smoothing)
         self.factor = Factor(shape, points, labels, amounts, _PIVOT_TOLERANCE)
         self.offered, self.known = len(points), self.factor.count
+        self.lifted = 0
         self.pending: list = []
         self.interpolant: Interpolant | None = None
 
     def drop_pending(self) -> None:
-        self.factor.truncate(self.known)
+        self.factor.truncate(self.known + self.lifted)
         self.pending = []
 
-    def add(self, points: Array) -> None:
+    def drop_temporary(self) -> None:
+        self.lifted = 0
         self.drop_pending()
+
+    def add(self, points: Array) -> None:
+        self.drop_temporary()
         labels = np.arange(self.offered, self.offered + len(points))
         self.factor.append(points, labels, np.full(len(points), self.smoothing))
         self.offered, self.known = self.offered + len(points), self.factor.count
@@ -65,6 +60,8 @@ class Surrogate:
     def __init__(self, context: Context, options: SurrogateOptions, first: int = 0) -> None:
         self._context, self._options = context, options
         self.nodes = Nodes(context, first)
+        self.search = MeritSearch(context.ledger, context.rng)
+        """Lifting uses it, and a method that does too saves a second pool."""
         self._models: dict[str, _Model] = {}
         kernel = "cubic" if options.kernel == "auto" else options.kernel
         scaling = "log" if options.scaling == "auto" else options.scaling
@@ -106,7 +103,7 @@ class Surrogate:
         for kernel, model in self._models.items():
             if model.known < self._models[kernels[0]].known:
                 continue
-            model.drop_pending()
+            model.drop_temporary()
             labels = model.factor.labels
             values = np.array([self.nodes.outputs(labels, name)[0][0] for name in scalings])
             residuals = Interpolant(model.factor, values).loo_residuals()
@@ -123,6 +120,17 @@ class Surrogate:
         self._fits.clear()
         return True
 
+    def likelier_node(self, u: Array, target: float) -> int | None:
+        """A cheap evaluation where the local model could reach the target more smoothly than at u.
+
+        Earlier fits are void afterwards.
+        """
+        if self._context.cheap_cost is None or (fit := self._plain_fit(*self._local)) is None:
+            return None
+        indices = self.nodes.indices[fit.interpolant.factor.labels]
+        intervals = Intervals(self._context, indices, fit.scaling)
+        return intervals.likelier_node(fit.interpolant, u, target)
+
     def _follow_ledger(self) -> None:
         if self._told == len(self._context.ledger):
             return
@@ -138,7 +146,7 @@ class Surrogate:
         room = int(_KEPT_SHARE * max(self._options.max_nodes, 4 * (ledger.space.dim + 1)))
         news = np.full(len(indices), np.inf)
         if (model := self._models.get(self._global[0])) is not None:
-            model.drop_pending()
+            model.drop_temporary()
             news[: model.offered] = 0.0
             news[model.factor.labels] = model.factor.pivots
         ranking = np.lexsort((ledger.y[indices], ledger.violation[indices] > 0))
@@ -168,6 +176,17 @@ class Surrogate:
         return model
 
     def _fit(self, kernel: str, scaling: str) -> Fit | None:
+        fit, bound = self._plain_fit(kernel, scaling), self._context.lower_bound
+        if fit is None or bound is None:
+            return fit
+        floor = float(fit.scaling(bound))
+        if fit.best_value < floor:  # The bound does not hold for noisy or infeasible values.
+            return fit
+        fit, model = lift(fit, floor, self.search), self._models[kernel]
+        model.lifted = model.factor.count - model.known
+        return fit
+
+    def _plain_fit(self, kernel: str, scaling: str) -> Fit | None:
         context = self._context
         best = self.nodes.best()
         if best is None or len(self.nodes) < 2:
@@ -178,14 +197,20 @@ class Surrogate:
         spans = factor.n_anchors > context.space.dim or factor.has_full_tail
         if not spans and len(self.nodes) < 2 * (context.space.dim + 1):
             return None
-        model.drop_pending()
+        if model.lifted:  # Another scaling's fit rests on those nodes.
+            self._fits.clear()
+        model.drop_temporary()
         outputs, scale = self.nodes.outputs(factor.labels, scaling)
         interpolant = model.interpolant = Interpolant(factor, outputs, model.interpolant)
         values, ledger = outputs[0], context.ledger
-        if not context.noisy:
-            return Fit(interpolant, scale, values, ledger.u[best], float(scale(ledger.y[best])))
-        values = values - model.smoothing * interpolant.expansion[0][0, : len(values)]
         indices = self.nodes.indices[factor.labels]
+        if context.noisy:
+            values = values - model.smoothing * interpolant.expansion[0][0, : len(values)]
+        elif context.cheap_cost is not None and not ledger.exact[indices].all():
+            interpolant = Intervals(context, indices, scale).fit(interpolant)
+            values = interpolant.values[0]
+        else:
+            return Fit(interpolant, scale, values, ledger.u[best], float(scale(ledger.y[best])))
         unfit = np.isnan(ledger.y[indices]) | (ledger.violation[indices] > ledger.violation[best])
         node = np.lexsort((values, unfit))[0]
         return Fit(interpolant, scale, values, ledger.u[indices[node]], float(values[node]))

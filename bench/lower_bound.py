@@ -1,0 +1,113 @@
+"""Cassioli and Schoen's comparison of an exact, a loose and no lower bound on Shepard functions.
+
+python -m bench.lower_bound --dim 2 --evals 50 --instances 306
+"""
+
+import argparse
+import itertools
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+import fastrbf
+from fastrbf.methods.base import MethodOptions, Proposal
+from fastrbf.methods.surrogate import Surrogate, SurrogateOptions
+from fastrbf.problems import shepard
+from fastrbf.search.spacing import crowding_point
+
+DELTAS = (0.0, 1.0, np.inf)
+FAMILIES = list(itertools.product((20, 50, 100), (10, 100, 1000)))
+
+
+@dataclass(frozen=True, kw_only=True)
+class PaperRule(SurrogateOptions):
+    """The paper's §4: a cubic model of the raw values, and two alternating targets."""
+
+    kernel: str = "cubic"
+    scaling: str = "none"
+
+    name = "paper"
+
+    def _start(self, context):
+        return _PaperMethod(context, self)
+
+
+class _PaperMethod:
+    def __init__(self, context, options):
+        self._ledger, self._surrogate = context.ledger, Surrogate(context, options)
+        self._explores = itertools.cycle((True, False))
+
+    def propose(self):
+        fit, search = self._surrogate.fit(), self._surrogate.search
+        if fit is None:
+            return None
+        centre, minimum = fit.lowest or search.minimum(fit.interpolant, fit.best_u)
+        target = (
+            -np.inf if next(self._explores) else minimum - 0.1 * abs(minimum - fit.scaling(0.0))
+        )
+        u = search.maximise(fit.interpolant, np.array([fit.reachable(target, minimum)]), centre)[0][
+            0
+        ]
+        return Proposal(u, "paper") if crowding_point(self._ledger, u, 1e-5) is None else None
+
+
+def run(problem, method: str | MethodOptions, delta: float, evals: int, seed: int):
+    """The best value, and the optimiser's CPU time per evaluation."""
+    optimizer = fastrbf.Optimizer(
+        problem.bounds, method=method, max_evals=evals, seed=seed, lower_bound=-delta
+    )
+    start, in_objective = time.process_time(), 0.0
+    while not optimizer.done:
+        x = optimizer.ask()
+        before = time.process_time()
+        y = problem.fun(x)
+        in_objective += time.process_time() - before
+        optimizer.tell(x, y)
+    overhead = time.process_time() - start - in_objective
+    result = optimizer.result()
+    return result.fun, overhead / result.nfev
+
+
+def compare(method: str | MethodOptions, dim: int, evals: int, instances: int, first: int) -> str:
+    """One row of the table."""
+    run(shepard(dim, 0), method, 0.0, evals, 0)  # Loads the kernels.
+    rows, heights = [], []
+    for seed in range(first, first + instances):
+        points, height = FAMILIES[seed % len(FAMILIES)]
+        problem = shepard(dim, seed, points=points, height=height)
+        rows.append([run(problem, method, delta, evals, seed) for delta in DELTAS])
+        heights.append(height)
+    values, overheads = np.moveaxis(np.array(rows), 2, 0)
+    lowest = values == values.min(axis=1, keepdims=True)
+    wins = lowest[lowest.sum(axis=1) == 1].sum(axis=0)
+    shares = values / np.array(heights)[:, None]
+    exact, _, none = values.T
+    cells = [
+        " / ".join(map(str, wins)),
+        f"{(exact < none).sum()} : {(none < exact).sum()}",
+        " / ".join(f"{share:.0%}" for share in (shares < 1e-3).mean(axis=0)),
+        f"{overheads[:, 0].mean() / overheads[:, 2].mean():.2f}×",
+    ]
+    return " | ".join(cells)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--dim", type=int, default=2)
+    parser.add_argument("--evals", type=int, default=50)
+    parser.add_argument("--instances", type=int, default=306)
+    parser.add_argument("--first-seed", type=int, default=10_000)
+    parser.add_argument("--methods", nargs="+", default=["paper", "gutmann"])
+    args = parser.parse_args()
+    print(
+        "| method | best with δ = 0 / 1 / ∞ | 0 against ∞ | within 0.1% of the height | overhead |"
+    )
+    for name in args.methods:
+        method = PaperRule() if name == "paper" else name
+        row = compare(method, args.dim, args.evals, args.instances, args.first_seed)
+        print(f"| {name} | {row} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
