@@ -14,7 +14,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser.add_argument(
         "--reuse",
         action="store_true",
-        help="take saved runs of the same peer release, or of the same fastrbf source",
+        help="take saved runs, if the solver's release or source has not changed since",
     )
     args = parser.parse_args(argv)
     failed = False

@@ -1,7 +1,7 @@
 """Other optimisers, each as `(fun, bounds, integrality, budget, seed) -> None`.
 
-Each runs with its own defaults or those of its documentation's example. One that stops early
-starts again with a new seed, so that every peer spends its whole budget.
+Settings not given here are the peer's defaults. One that stops early starts again with a new
+seed, so that every peer spends its whole budget.
 """
 
 import contextlib
@@ -14,6 +14,8 @@ from unittest import mock
 
 import numpy as np
 from scipy.optimize import Bounds, minimize
+
+_FIRST_STEP = 0.2  # of each variable's range, for the solvers that start from one point
 
 
 class _BudgetSpent(BaseException):
@@ -135,7 +137,7 @@ def _lq_cma(fun, low, high, integer, budget, seed, first):
     # cma needs two variables, so a problem with one gets a second that does nothing.
     start = np.resize(_start(low, seed, first), max(low.size, 2))
     options = {"bounds": [0, 1], "seed": seed, "verbose": -9, "verb_log": 0}
-    cma.fmin_lq_surr2(lambda u: scaled(u[: low.size]), start, 0.2, options)
+    cma.fmin_lq_surr2(lambda u: scaled(u[: low.size]), start, _FIRST_STEP, options)
 
 
 def _cobyqa(fun, low, high, integer, budget, seed, first):
@@ -144,7 +146,8 @@ def _cobyqa(fun, low, high, integer, budget, seed, first):
         low + _start(low, seed, first) * (high - low),
         method="COBYQA",
         bounds=Bounds(low, high),
-        options={"maxfev": budget, "scale": True},
+        # Scaling maps the box to [−1, 1], where the default radius would start on the faces.
+        options={"maxfev": budget, "scale": True, "initial_tr_radius": 2 * _FIRST_STEP},
     )
 
 

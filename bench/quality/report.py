@@ -17,6 +17,11 @@ def targets_reached(run: Run) -> float:
     return float(np.mean(run.best - run.problem.minimum <= TARGETS))
 
 
+def log_error(run: Run) -> float:
+    """Tells solvers apart where none reaches the first target, as happens at d = 100."""
+    return float(np.log10(max(run.best - run.problem.minimum, TARGETS[-1])))
+
+
 def within_one_percent(run: Run) -> float:
     return float(run.problem.solved(run.best))
 
@@ -59,12 +64,15 @@ def summary(suite: str, runs: Sequence[Run]) -> str:
     if suite in BBOB_FUNCTIONS:
         score, title = targets_reached, "share of the 51 targets from 1e2 to 1e-8 reached"
         dims = sorted({run.problem.dim for run in runs})
+        overall = {"score": score, "mean log10 error": log_error}
     else:
         score, title, dims = within_one_percent, "share of runs that end within 1%", []
-    rows = [["solver", *(f"d={dim}" for dim in dims), "score", "runs", "ms/eval", "CPU ms/eval"]]
+        overall = {"score": score}
+    rows = [["solver", *(f"d={dim}" for dim in dims), *overall, "runs", "ms/eval", "CPU ms/eval"]]
     for solver, own in _by_solver(runs).items():
         by_dim = grouped(own, lambda run: run.problem.dim)
-        scores = [_mean(score, part) for part in (*(by_dim[dim] for dim in dims), own)]
+        scores = [_mean(score, by_dim[dim]) for dim in dims]
+        scores += [_mean(measure, own) for measure in overall.values()]
         overheads = ["-", "-"] if solver == _BEST_PEER else _overheads(own)
         rows.append([solver, *scores, str(len(own)), *overheads])
     return "\n".join([f"{suite}: {title}", _table(rows), *notes(runs)])

@@ -1,8 +1,10 @@
 """One solver on one problem: running it, and keeping the result."""
 
+import ast
 import hashlib
 import importlib.metadata
 import importlib.util
+import inspect
 import json
 import zlib
 from collections.abc import Iterator, Sequence
@@ -66,15 +68,16 @@ def _solve(solver: str, problem: Problem, fun, budget: int, seed: int) -> None:
 
 
 @cache
-def _warm_up(solver: str, integer: bool) -> None:
+def _warm_up(solver: str, integer: bool, constrained: bool) -> None:
     """Import and compile before any clock starts. An unknown solver fails here."""
-    problem = suites.load("gear4" if integer else "hartman3")
+    continuous, mixed = ("hs65", "fp6") if constrained else ("hartman3", "gear4")
+    problem = suites.load(mixed if integer else continuous)
     _solve(solver, problem, problem.fun, 16 if solver in peers.PEERS else 100, seed=1)
 
 
 def execute(task: Task) -> Run:
     problem = suites.load(task.problem)
-    _warm_up(task.solver, bool(problem.integrality))
+    _warm_up(task.solver, bool(problem.integrality), bool(problem.constraints))
     # One seed for all problems would give them all the same initial design, good or bad.
     seed = zlib.crc32(f"{task.problem}/{task.seed}".encode())
     recorder, error = Recorder(problem, task.budget), None
@@ -89,9 +92,11 @@ def execute(task: Task) -> Run:
 
 @cache
 def solver_version(solver: str) -> str:
-    """A peer's release, or a digest of fastrbf's source, which changes between releases."""
+    """A peer's release and a digest of peers.py's code, or a digest of fastrbf's source."""
     if solver in peers.PEERS:
-        return importlib.metadata.version(peers.DISTRIBUTIONS[solver])
+        code = ast.unparse(ast.parse(inspect.getsource(peers)))  # Comments and layout drop out.
+        release = importlib.metadata.version(peers.DISTRIBUTIONS[solver])
+        return f"{release}+{zlib.crc32(code.encode()):x}"
     digest = hashlib.sha256()
     for package in ("fastrbf", "fastrbf_kernels"):
         for path in sorted(Path(importlib.util.find_spec(package).origin).parent.rglob("*.py")):

@@ -113,6 +113,17 @@ def test_targets_reached(error, reached):
     assert report.targets_reached(run) == reached / 51
 
 
+def test_the_bbob_summary_tells_apart_solvers_that_reach_no_target():
+    errors = {"near": 1e3, "far": 1e5, "exact": 0}
+    results = [run_of(name, "goldstein_price", [(1, 3 + error)]) for name, error in errors.items()]
+    rows = [line.split() for line in report.summary("bbob", results).splitlines()[2:]]
+    assert [row[2:4] for row in rows] == [
+        ["0.000", "3.000"],
+        ["0.000", "5.000"],
+        ["1.000", "-8.000"],
+    ]
+
+
 def test_the_summary_has_each_solver_and_the_best_peer_of_each_run():
     results = [
         run_of(solver, "goldstein_price", [(5, value)] if value else [], seed)
@@ -191,6 +202,13 @@ def test_a_failed_run_is_reported_and_keeps_what_it_found(small, tmp_path, monke
     assert main([*small, "--solvers=fragile"]) == 1
     assert "fragile failed in 2 runs" in capsys.readouterr().out
     assert [len(run.trace) for run in runs.stored("fragile", tmp_path)] == [1, 1]
+
+
+def test_a_method_of_fastrbf_is_a_solver_and_an_unknown_name_fails_at_once(small, tmp_path):
+    assert main([*small, "--solvers=gutmann"]) == 0
+    assert [run.evaluations for run in runs.stored("gutmann", tmp_path)] == [12, 12]
+    with pytest.raises(ValueError, match="gutman"):
+        main([*small, "--solvers=gutman"])
 
 
 def test_the_profiles_command_draws_a_png(small, tmp_path):
