@@ -2,6 +2,7 @@
 
 import functools
 import hashlib
+import pickle
 import re
 from collections.abc import Callable
 from pathlib import Path
@@ -18,6 +19,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Without nnan and ninf, which would delete the checks for NaN and infinity.
 _REORDERING = {"contract", "reassoc", "nsz"}
+_UNREADABLE = (OSError, EOFError, pickle.UnpicklingError)
 _SIBLING_IMPORT = re.compile(r"^from (?:fastrbf_kernels)?\.(\w+) import", re.MULTILINE)
 
 
@@ -41,7 +43,7 @@ class _Cache(FunctionCache):
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
             compiled = super().load_overload(sig, target_context)
-        except OSError:
+        except _UNREADABLE:
             return None
         # Two processes that save different signatures at once can swap their data files.
         arguments = numba.core.sigutils.normalize_signature(sig)[0]
@@ -50,7 +52,7 @@ class _Cache(FunctionCache):
     def save_overload(self, sig: Any, data: Any) -> None:
         try:
             super().save_overload(sig, data)
-        except OSError:
+        except _UNREADABLE:
             self.disable()
 
 

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from fastrbf.optimizer import SearchFinished as SearchFinished
     from fastrbf.outcomes import CheapOracle as CheapOracle
     from fastrbf.outcomes import CostlyConstraints as CostlyConstraints
+    from fastrbf.run.logfile import JournalError as JournalError
     from fastrbf.run.minimize import minimize as minimize
     from fastrbf.run.optimizer import Optimizer as Optimizer
     from fastrbf.space import Categorical as Categorical
@@ -34,6 +35,7 @@ _HOMES = {
     "Gutmann": "fastrbf.methods.gutmann",
     "History": "fastrbf.history",
     "Integer": "fastrbf.space",
+    "JournalError": "fastrbf.run.logfile",
     "Optimizer": "fastrbf.run.optimizer",
     "RBFModel": "fastrbf.models.rbf",
     "Real": "fastrbf.space",

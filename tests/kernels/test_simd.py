@@ -1,0 +1,48 @@
+import numba
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from fastrbf_kernels._elementary import exp, log
+from fastrbf_kernels._simd import WIDE, load_wide, store
+from fastrbf_kernels._threads import run_split
+
+
+def apply(function, x):
+    @numba.njit
+    def loop(x, out):
+        for i in range(0, len(x), WIDE):
+            store(out, i, function(load_wide(x, i)))
+
+    out = np.empty_like(x)
+    loop(x, out)
+    return out
+
+
+def test_exp_is_good_to_rounding():
+    x = np.concatenate([-np.geomspace(1e-18, 707, 3200 - 4), [0.0, -800.0, -np.inf, np.nan]])
+    assert_allclose(apply(exp, x), np.exp(x), rtol=4e-16)
+
+
+def test_log_is_good_to_rounding():
+    x = np.concatenate([np.geomspace(1e-300, 1e300, 3200), np.linspace(0.5, 2, 3200)])
+    assert_allclose(apply(log, x), np.log(x), rtol=6e-16)
+
+
+@pytest.mark.parametrize("threads", [1, 2, 7])
+def test_a_split_covers_each_item_once(set_threads, threads):
+    set_threads(threads)
+    visits = np.zeros(101)
+    run_split(lambda start, stop: np.add.at(visits, slice(start, stop), 1), 101, 1e12)
+    assert (visits == 1).all()
+
+
+def test_an_error_in_a_thread_reaches_the_caller(set_threads):
+    set_threads(2)
+    with pytest.raises(ZeroDivisionError):
+        run_split(lambda start, stop: 1 / (10 - stop), 10, 1e12)
+
+
+def test_the_thread_count_must_be_positive(set_threads):
+    with pytest.raises(ValueError, match="at least 1"):
+        set_threads(0)
