@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from fastrbf.methods.base import MethodOptions, Proposal
 
 BOX = [(-2.0, 3.0), (-1.0, 2.0)]
 PATIENCE = 180
+ROOT = Path(__file__).parents[2]
 
 
 def bowl(x):

@@ -39,6 +39,7 @@ class Durable(AskTell):
             journal.close()
             raise
         self._journal, self._held, self._lost = journal, contents.held, contents.lost
+        self._changed_at = contents.changed_at
 
     def _store(self, events: Sequence[Entry]) -> None:
         if self._journal is not None and events:

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from fastrbf.events import Asked, Event, Row, Told
+from fastrbf.methods.base import MethodOptions
 from fastrbf.run.logfile import FORMAT, JournalError, Lines, LogFile, damaged
 from fastrbf.run.records import Codec, Entry, Finished, Lost, Record, write_number
 from fastrbf.settings import Settings
@@ -24,6 +25,7 @@ class Contents:
 
     problem: Record = field(default_factory=dict)
     settings: Record = field(default_factory=dict)
+    changed_at: int = 0  # How many events came before those settings.
     events: list[Event] = field(default_factory=list)
     held: dict[Row, Told] = field(default_factory=dict)
     lost: list[Lost] = field(default_factory=list)
@@ -42,6 +44,7 @@ def read_contents(path: Path, lines: Lines) -> Contents:
                 codec = Codec(record["variables"], record["costly_constraints"])
             elif record["event"] == "settings":
                 contents.settings = {key: record[key] for key in _SETTINGS_KEYS}
+                contents.changed_at = len(contents.events)
             else:
                 _add_entry(contents, codec.read(record), record)
         except JournalError:
@@ -117,6 +120,7 @@ class Journal:
         described = _describe_settings(settings, objective or earlier)
         if described != self.contents.settings:
             records.append({"event": "settings", **described, "time": _now()})
+            self.contents.changed_at = len(self.contents.events)
         self._log.append(records + [self._record(event) for event in new])
 
     def append(self, entries: Sequence[Entry]) -> None:
@@ -138,7 +142,17 @@ def _now() -> str:
 
 
 _PROBLEM_KEYS = ("variables", "costly_constraints", "cheap_oracle")
-_SETTINGS_KEYS = ("objective", "method", "seed", "max_evals", "target", "noisy", "costly", "cost")
+_SETTINGS_KEYS = (
+    "objective",
+    "method",
+    "options",
+    "seed",
+    "max_evals",
+    "target",
+    "noisy",
+    "costly",
+    "cheap_cost",
+)
 
 
 def _describe_problem(settings: Settings) -> Record:
@@ -159,12 +173,21 @@ def _describe_settings(settings: Settings, objective: str | None) -> Record:
     return {
         "objective": objective,
         "method": settings.method.name,
+        "options": _describe_options(settings.method),
         "seed": settings.seed,
         "max_evals": None if np.isinf(settings.max_evals) else int(settings.max_evals),
         "target": None if settings.target is None else write_number(settings.target),
         "noisy": settings.noisy,
         "costly": costly,
-        "cost": settings.cheap_cost,
+        "cheap_cost": settings.cheap_cost,
+    }
+
+
+def _describe_options(method: MethodOptions) -> Record:
+    """For people to read: a resumed run takes its method from the call."""
+    return {
+        name: value if isinstance(value, str | int | None) else repr(value)
+        for name, value in vars(method).items()
     }
 
 
