@@ -9,8 +9,10 @@ import numpy as np
 from fastrbf._types import Array
 from fastrbf.events import Row
 from fastrbf.methods.base import Context, Converged, Proposal
+from fastrbf.methods.grid.averaging import Averager
 from fastrbf.methods.grid.lattice import Lattice
-from fastrbf.methods.grid.phases import Request, Search, moved
+from fastrbf.methods.grid.neighbourhood import moved
+from fastrbf.methods.grid.phases import Request, Search
 from fastrbf.methods.grid.samples import Samples
 
 # A point that is cancelled this often counts as failed.
@@ -28,6 +30,9 @@ class Dispatcher:
         self._start_level, self._last_level = start_level, last_level
         self._lattice = Lattice(context.space)
         self._samples = Samples(context.space.dim)
+        self._averager = (
+            Averager(self._lattice, self._samples, context.rng) if context.noisy else None
+        )
         self._read = 0
         self._out: dict[Row, Array] = {}
         self._cancelled: Counter[Row] = Counter()
@@ -43,7 +48,7 @@ class Dispatcher:
         request = next(self._steps, None)
         if request is None and search.star is not self._final:
             if self._final is not None:  # A late value has moved x*.
-                self._steps = search.run(self._last_level)
+                self._steps = search.run(self._last_level, self._averager)
                 request = next(self._steps, None)
             self._final = search.star if request is None else None
         if request is None:
@@ -65,7 +70,7 @@ class Dispatcher:
         else:
             start = lattice.nearest(lattice.width / 2, 1)
         self.search = Search(lattice, samples, start, self._start_level)
-        self._steps = self.search.run(self._last_level)
+        self._steps = self.search.run(self._last_level, self._averager)
         return self.search
 
     def _read_ledger(self) -> None:

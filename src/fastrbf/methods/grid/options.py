@@ -7,6 +7,7 @@ from fastrbf._checks import whole_number
 from fastrbf.methods.base import Context, Estimate, Method, MethodOptions
 from fastrbf.methods.grid.dispatch import Dispatcher
 from fastrbf.methods.grid.lattice import DEEPEST
+from fastrbf.methods.grid.smoothing import best_estimate
 from fastrbf.space.variables import label
 
 
@@ -51,4 +52,4 @@ class Grid(MethodOptions):
         return 0
 
     def _estimate(self, context: Context) -> Estimate | None:
-        return None
+        return best_estimate(context.ledger.u, context.ledger.y)

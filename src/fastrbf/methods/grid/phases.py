@@ -1,16 +1,16 @@
 """The three phases of Elster and Neumaier's §2, as a generator of the points they need."""
 
-import math
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Generator, Iterable
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from fastrbf._types import Array, BoolArray
+from fastrbf._types import Array
+from fastrbf.methods.grid.averaging import Averager
 from fastrbf.methods.grid.lattice import Lattice
+from fastrbf.methods.grid.neighbourhood import Neighbourhood, moved
 from fastrbf.methods.grid.samples import Samples
-from fastrbf.methods.grid.surrogate import Surrogate, rises
-from fastrbf.models.quadratic_fit import least_norm_fit
+from fastrbf.methods.grid.surrogate import Surrogate
 
 _PATIENCE = 3
 
@@ -20,17 +20,10 @@ class Request(NamedTuple):
 
     z: Array
     phase: str
-    ahead: Sequence[Array] = ()
+    ahead: Iterable[Array] = ()
 
 
 Steps: TypeAlias = Generator[Request, None, None]
-
-
-def moved(z: Array, axis: int, value: float) -> Array:
-    """A copy of z with one coordinate changed."""
-    z = z.copy()
-    z[axis] = value
-    return z
 
 
 class Search:
@@ -49,7 +42,7 @@ class Search:
         """The grid size h."""
         return 10.0**-self.level
 
-    def run(self, last_level: int) -> Steps:
+    def run(self, last_level: int, averager: Averager | None) -> Steps:
         """Search from the current level to the last."""
         if self.level == 0:
             yield from self._visit_vertices()
@@ -57,14 +50,19 @@ class Search:
             self._refine()
         else:
             yield from self._evaluate(self.star, "start")
-        while not len(self.samples):
+        while not len(self.samples):  # All has failed so far: spare points must find a footing.
             yield Request(self.start, "start")
         while True:
+            if self.samples.failed(self.star):
+                self.star = self.lattice.nearest(self.samples.Z[self.samples.best], self.level)
+                yield from self._evaluate(self.star, "start")
             yield from self._descend()
             before = self.star
             yield from self._check()
             if self.star is not before:
                 continue
+            if averager is not None:
+                yield from self._average(averager)
             if self.level >= last_level or self.lattice.exhausted(self.star, self.level).all():
                 return
             self._refine()
@@ -84,7 +82,7 @@ class Search:
         self._seen = 0
         self.catch_up()
 
-    def _evaluate(self, z: Array, phase: str, ahead: Sequence[Array] = ()) -> Steps:
+    def _evaluate(self, z: Array, phase: str, ahead: Iterable[Array] = ()) -> Steps:
         while z not in self.samples:
             yield Request(z, phase, ahead)
         if self.samples.value(z) < self.samples.value(self.star) and self.lattice.holds(
@@ -140,68 +138,22 @@ class Search:
         return z, float((np.abs(zeta - centre) / width).max())
 
     def _check(self) -> Steps:
-        """Phase III: look for a better grid point within one step, and stop at the first."""
+        """Phase III: look for a better grid point nearby. The step that finds one is the last."""
         star, known = self.star, len(self.samples)
-        if self.samples.value(star) == math.inf:
-            star = self.star = self.lattice.nearest(self.samples.Z[self.samples.best], self.level)
-            yield from self._evaluate(star, "check")
-        ends = self.lattice.around(star, self.level)
-        coarse = self.lattice.exhausted(star, self.level)
-
-        while wanted := self._completing(star, ends, ~coarse):  # Step 1
-            yield from self._evaluate(wanted[0], "check", wanted[1:])
+        near = Neighbourhood(self.lattice, self.samples, star, self.level)
+        slope = self.surrogate.current().slope(star)
+        while wanted := near.completing(slope):  # Step 1
+            for turn, z in enumerate(wanted, start=1):
+                yield from self._evaluate(z, "check", wanted[turn:])
         if self.star is star:  # Steps 3 and 4
-            yield from self._evaluate(self._linear_step(star, ends, ~coarse), "linear")
+            yield from self._evaluate(near.linear_step(), "linear")
         if self.star is star and len(self.samples) > known:  # Steps 5 and 6
             yield from self._evaluate(self.trial(self.radius)[0], "descent")
+        while self.star is star and (polls := near.polls(slope)):
+            yield from self._evaluate(polls[0], "check", polls[1:])
 
-        # A slope says little about a step that cannot shrink, so both ways are tried.
-        polls = [
-            z for axis in np.flatnonzero(coarse).tolist() for z in self._sides(star, ends, axis)
-        ]
-        while polls and self.star is star:
-            yield from self._evaluate(polls.pop(0), "check", polls)
-
-    def _sides(self, star: Array, ends: Array, axis: int) -> Iterator[Array]:
-        """The neighbours (17) along an axis, first the one that the model puts downhill."""
-        rising = self.surrogate.current().slope(star)[axis] > 0
-        for end in ends[:, axis] if rising else ends[::-1, axis]:
-            if end != star[axis]:
-                yield moved(star, axis, end)
-
-    def _neighbours(self, star: Array, ends: Array, axes: BoolArray) -> tuple[Array, Array]:
-        """The design matrix and the values of the points (15) that differ only in `axes`."""
-        Z = self.samples.Z
-        near = (star == Z) | (axes & ((ends[0] == Z) | (ends[1] == Z)))
-        rows = np.flatnonzero(near.all(axis=1))
-        if not rows.size:
-            return np.empty((0, 1 + axes.sum())), np.empty(0)
-        offsets = (Z[rows] - star)[:, axes] / (ends[1] - ends[0])[axes]
-        return np.column_stack([np.ones(len(rows)), offsets]), rises(self.samples.y, rows)[rows]
-
-    def _completing(self, star: Array, ends: Array, axes: BoolArray) -> list[Array]:
-        """Just enough new neighbours along the axes to determine a linear model."""
-        A, _ = self._neighbours(star, ends, axes)
-        if not len(A):
-            return []
-        _, singular_values, Vt = np.linalg.svd(A, full_matrices=False)
-        spanned = Vt[singular_values > 1e-9 * singular_values[0]]
-        missing = np.eye(A.shape[1]) - spanned.T @ spanned  # Projects onto the null space.
-        wanted = []
-        for column, axis in enumerate(np.flatnonzero(axes).tolist(), start=1):
-            if missing[column, column] > 1e-9:
-                free = [z for z in self._sides(star, ends, axis) if z not in self.samples]
-                if free:
-                    wanted.append(free[0])
-                    missing -= np.outer(missing[column], missing[column] / missing[column, column])
-        return wanted
-
-    def _linear_step(self, star: Array, ends: Array, axes: BoolArray) -> Array:
-        """The minimiser (18) of the linear model, less any step that is known to fail."""
-        A, y = self._neighbours(star, ends, axes)
-        slope = np.zeros(len(star))
-        if len(A):
-            slope[axes] = least_norm_fit(A, y)[1:]
-        z = np.where(slope > 1e-12, ends[0], np.where(slope < -1e-12, ends[1], star))
-        fails = [self.samples.failed(moved(star, axis, z[axis])) for axis in range(len(z))]
-        return np.where(fails, star, z)
+    def _average(self, averager: Averager) -> Steps:
+        rows = Neighbourhood(self.lattice, self.samples, self.star, self.level).rows()
+        if averager.noise_dominates(self.samples.y[rows]):
+            for z, spares in averager.points(self.level):
+                yield from self._evaluate(z, "average", spares)
