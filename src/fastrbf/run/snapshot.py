@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import NonlinearConstraint, OptimizeResult
 
-from fastrbf.events import Asked, Event
+from fastrbf.events import Event, Row
 from fastrbf.methods.base import Context, MethodOptions
 from fastrbf.optimizer import AskTell
 from fastrbf.outcomes import CheapOracle, CostlyConstraints
@@ -25,10 +25,13 @@ class Snapshot(NamedTuple):
 
     contents: Contents
     events: list[Event]
-    pending: list[Asked]
     space: Space
     result: OptimizeResult
     torn: bool
+
+    def point(self, row: Row) -> Any:
+        """A row as the objective received it."""
+        return self.space.to_point(np.array(row))
 
 
 def read_journal(path: str | os.PathLike[str]) -> OptimizeResult:
@@ -47,9 +50,8 @@ def take_snapshot(path: Path) -> Snapshot:
         settings = _settings(contents)
     except (LookupError, TypeError, ValueError) as error:
         raise JournalError(f"the journal {path} has damaged settings: {error}") from None
-    run = AskTell(settings, events)
-    pending = [waiting.asked for waiting in run._ledger.pending.values()]
-    return Snapshot(contents, events, pending, settings.space, run.result(), bool(lines.torn))
+    result = AskTell(settings, events).result()
+    return Snapshot(contents, events, settings.space, result, bool(lines.torn))
 
 
 class _NoMethod(MethodOptions):
