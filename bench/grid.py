@@ -14,7 +14,7 @@ import scipy.optimize
 
 import fastrbf
 from fastrbf import problems
-from fastrbf.methods.grid import Grid
+
 
 BUDGET = 200
 REDUCTIONS = np.array([1e-1, 1e-2, 1e-6])
@@ -59,7 +59,7 @@ class Oracle:
 
 def grid(oracle, paths, noisy):
     case = oracle.case
-    optimizer = fastrbf.Optimizer(case.bounds, method=Grid(), x0=case.x0, noisy=noisy, seed=0)
+    optimizer = fastrbf.Optimizer(case.bounds, method="grid", x0=case.x0, noisy=noisy, seed=0)
     try:
         while not optimizer.done:
             x = optimizer.ask()

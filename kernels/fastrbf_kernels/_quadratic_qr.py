@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from fastrbf_kernels._jit import Array, IntArray, helper, inline, kernel, reordering_kernel
+from fastrbf_kernels._jit import Array, IntArray, helper, inline, leaf, reordering_kernel
 
 
 @inline
@@ -25,7 +25,7 @@ def _axpy(factor: float, a: Array, b: Array) -> None:
         b[k] += factor * a[k]
 
 
-@reordering_kernel
+@leaf
 def _dot(a: Array, b: Array) -> float:
     total = 0.0
     for k in range(len(a)):
@@ -33,7 +33,7 @@ def _dot(a: Array, b: Array) -> float:
     return total
 
 
-@helper
+@leaf
 def _fill_row(point: Array, centre: Array, unit: Array, row: Array) -> None:
     d = len(centre)
     row[0] = 1.0
@@ -47,7 +47,7 @@ def _fill_row(point: Array, centre: Array, unit: Array, row: Array) -> None:
         start += i + 1
 
 
-@helper
+@leaf
 def _shift_centre(R: Array, m: int, shift: Array) -> None:
     """Moving the centre multiplies A by a sparse upper triangle, so R stays triangular."""
     d = len(shift)
@@ -62,7 +62,7 @@ def _shift_centre(R: Array, m: int, shift: Array) -> None:
             row[1 + i] -= shift[i] * row[0]
 
 
-@helper
+@leaf
 def _insert(Qt: Array, R: Array, m: int) -> None:
     """Rotate the new row R[m] into the triangle."""
     for k in range(m):
@@ -77,7 +77,7 @@ def _insert(Qt: Array, R: Array, m: int) -> None:
         R[m, j] = 0.0
 
 
-@helper
+@leaf
 def _delete(Qt: Array, R: Array, m: int, slot: int) -> None:
     """Gather a point's column of Qᵀ in the last row, which is then dropped."""
     last = m - 1
@@ -90,7 +90,7 @@ def _delete(Qt: Array, R: Array, m: int, slot: int) -> None:
         Qt[j, slot] = Qt[j, last]
 
 
-@kernel
+@reordering_kernel
 def update_factors(
     Qt: Array,
     R: Array,
@@ -148,7 +148,7 @@ def update_factors(
     return updated
 
 
-@kernel
+@reordering_kernel
 def fill_design(X: Array, rows: IntArray, centre: Array, unit: Array, A: Array, D: Array) -> None:
     """Write the design matrix, and in D the largest magnitude in each of its columns."""
     for j in range(len(D)):
@@ -160,7 +160,7 @@ def fill_design(X: Array, rows: IntArray, centre: Array, unit: Array, A: Array, 
             D[j] = abs(row[j]) if abs(row[j]) > D[j] else D[j]
 
 
-@kernel
+@reordering_kernel
 def drift(Qt: Array, R: Array, A: Array, D: Array, probe: Array) -> float:
     """Measure (A − QR)D⁻¹ on a vector. Columns of R that should vanish are cleared first."""
     m, p = A.shape
@@ -177,7 +177,7 @@ def drift(Qt: Array, R: Array, A: Array, D: Array, probe: Array) -> float:
     return math.sqrt(_dot(error, error) / m)
 
 
-@helper
+@leaf
 def _echelon(U: Array, c: Array, order: IntArray, negligible: float) -> int:
     """Rotate U to echelon form and return its rank (Heath, 1982).
 
@@ -239,7 +239,7 @@ def _least_singular_value(U: Array, rank: int) -> float:
     return math.sqrt(before / _dot(w, w))
 
 
-@kernel
+@reordering_kernel
 def solve_factors(
     Qt: Array, R: Array, D: Array, y: Array, negligible: float, U: Array, theta: Array
 ) -> float:

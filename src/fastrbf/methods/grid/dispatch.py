@@ -84,12 +84,14 @@ class Dispatcher:
                 gaps = {row: np.abs(z / lattice.width - u).max() for row, z in ended.items()}
                 row = min(gaps, key=gaps.__getitem__)
                 z = ended.pop(row) if gaps[row] <= _SAME_POINT else None
-            self._samples.add(lattice.locate(u) if z is None else z, float(ledger.y[index]))
+            actual, value = lattice.locate(u), float(ledger.y[index])
+            self._samples.add(actual if z is None else z, value)
+            self._samples.mark(actual, value)
         self._read = len(ledger)
         for row, z in ended.items():
             self._cancelled[row] += 1
             if self._cancelled[row] >= _OFFERS:
-                self._samples.add(z, math.nan)
+                self._samples.mark(z, math.nan)
 
     def _offer(self, z: Array, phase: str) -> Proposal | None:
         if z in self._samples:
@@ -102,6 +104,7 @@ class Dispatcher:
         return Proposal(z / self._lattice.width, phase, row=row)
 
     def _spares(self, search: Search, request: Request) -> Iterator[Array]:
+        """What the search will want next, the model's other steps, x*'s neighbours, then any."""
         yield from request.ahead
         lattice, rng = self._lattice, self._context.rng
         level = max(search.level, 1)
@@ -113,7 +116,7 @@ class Dispatcher:
             for side in ends:
                 for axis in range(len(star)):
                     yield moved(star, axis, side[axis])
-        radius = max(search.radius, 2 * 10.0**-level)
+        radius = max(search.radius, 2 * 10.0**-level) if len(self._samples) else 1.0
         for _ in range(_RANDOM_TRIES):
             lower = np.maximum(search.star - radius * lattice.width, 0.0)
             upper = np.minimum(search.star + radius * lattice.width, lattice.width)

@@ -129,6 +129,9 @@ class Search:
         at_bound = np.minimum(centre, width - centre) <= step
         reach = np.where(at_bound, step, radius * width)  # (11) and (12)
         lower, upper = np.maximum(centre - reach, 0.0), np.minimum(centre + reach, width)
+        if lattice.integer.any():  # Their step can be longer than h.
+            below, above = np.where(lattice.integer, lattice.around(centre, self.level), centre)
+            lower, upper = np.minimum(lower, below), np.maximum(upper, above)
         zeta = model.minimizer(lower, upper)  # (10)
         z = lattice.nearest(zeta, self.level)
         coarse = lattice.exhausted(z, self.level)

@@ -38,9 +38,13 @@ class Samples:
         """Whether a position was tried without success."""
         return self._values.get(key_of(z)) == math.inf
 
-    def add(self, z: Array, value: float) -> None:
-        """Note an evaluation. NaN marks a failure."""
+    def mark(self, z: Array, value: float) -> None:
+        """Count a position as evaluated, without adding to the fits. NaN marks a failure."""
         self._values[key_of(z)] = min(self.value(z), math.inf if math.isnan(value) else value)
+
+    def add(self, z: Array, value: float) -> None:
+        """Note an evaluation."""
+        self.mark(z, value)
         if not math.isfinite(value):
             return
         n = len(self)
