@@ -91,7 +91,7 @@ def contour(result: _Run, variables: _Variables = None, ax: Axes | None = None) 
     else:
         image = ax.contourf(xs, ys, values, levels, **style)
     digits = 2 + math.ceil(math.log10(np.abs(levels).max() / (np.ptp(levels) / 10)))
-    ax.figure.colorbar(image, ax=ax, label="surrogate", format=f"%.{max(digits, 3)}g")
+    ax.figure.colorbar(image, ax=ax, label="surrogate", format=f"%.{max(digits, 4)}g")
     sampled, failed = history.x[~history.failed], history.x[history.failed]
     dots: dict[str, Any] = {"c": "white", "edgecolors": "black", "linewidths": 0.6, "zorder": 3}
     ax.scatter(sampled[:, i], sampled[:, j], 16, label="sampled", clip_on=False, **dots)
@@ -146,14 +146,13 @@ def leave_one_out(result: _Run, ax: Axes | None = None) -> Axes:
     both = np.concatenate([actual, predicted])
     ends = [both.min(), both.max()]
     ax.plot(ends, ends, color="grey", linewidth=1, zorder=0)
-    scale = _value_scale(actual) if both.min() > 0 else {"value": "linear"}
+    scale = _value_scale(both)
     ax.set_xscale(**scale)
     ax.set_yscale(**scale)
     title = "Leave-one-out"
     if (spread := np.ptp(actual)) > 0:
-        title += (
-            f", R² = {1 - np.mean((residuals[known] / spread) ** 2) / np.var(actual / spread):.3f}"
-        )
+        unexplained = np.mean((residuals[known] / spread) ** 2) / np.var(actual / spread)
+        title += f", R² = {1 - unexplained:.3f}"
     ax.set(xlabel="actual", ylabel="predicted", title=title)
     return ax
 
@@ -166,9 +165,10 @@ def overview(result: _Run, variables: _Variables = None, figure: Figure | None =
         convergence(result, figure.add_subplot())
         return figure
     figure.set_size_inches(11, 9)
-    convergence(result, figure.add_subplot(2, 1, 1))
+    cells = figure.add_gridspec(2, 2, height_ratios=(4, 5))
+    convergence(result, figure.add_subplot(cells[0, :]))
     chosen = _default_pair(space) if variables is None else _indexes(space, variables)
-    ax = figure.add_subplot(2, 2, 3)
+    ax = figure.add_subplot(cells[1, 0])
     if len(chosen) == 1:
         _draw_slice(result, chosen[0], ax)
         ax.set(ylabel="value", title="Surrogate")
@@ -176,7 +176,7 @@ def overview(result: _Run, variables: _Variables = None, figure: Figure | None =
     else:
         contour(result, chosen, ax)
     if np.isfinite(result.model.loo_residuals()).any():
-        leave_one_out(result, figure.add_subplot(2, 2, 4))
+        leave_one_out(result, figure.add_subplot(cells[1, 1]))
     return figure
 
 
@@ -193,6 +193,10 @@ def _draw_slice(result: OptimizeResult, index: int, ax: Axes) -> None:
     ax.scatter(sampled[:, index], values, 16, "C0", alpha=opacity, linewidths=0)
     ax.scatter([], [], 16, "C0", label="sampled")
     ax.scatter(best[index], result.fun, label="best", **_BEST)
+    ax.set_yscale(**_value_scale(values))
+    if ax.get_yscale() == "log":  # The surrogate may dip to zero, which would stretch the axis.
+        margin = (values.max() / values.min()) ** 0.07
+        ax.set_ylim(values.min() / margin, values.max() * margin)
     _label_axis(ax, "x", space, index)
 
 

@@ -238,6 +238,13 @@ def test_damage_further_up(path, spoil, message):
     refuses(path, message)
 
 
+@pytest.mark.parametrize("ending", [b'"crc": "00000000"},', b'"x": 1,5}\n'])
+def test_a_spoilt_last_line_is_not_taken_for_a_torn_one(path, ending):
+    run(path)
+    path.write_bytes(path.read_bytes().rpartition(b'"crc"')[0] + ending)
+    refuses(path, "line 22: it is not a JSON")
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [

@@ -8,12 +8,11 @@ from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, ThreadPoolEx
 from multiprocessing import get_context
 
 import numpy as np
-import psutil
 import pytest
 
 import fastrbf
 from fastrbf.stopping import Status
-from tests.run.toys import BOX, PATIENCE, ROOT, Walk, bowl, wait_until
+from tests.run.toys import BOX, PATIENCE, ROOT, Walk, bowl, is_gone, wait_until
 
 BAD = [1.0, 1.0]
 posix = pytest.mark.skipif(os.name != "posix", reason="needs signals")
@@ -21,13 +20,6 @@ posix = pytest.mark.skipif(os.name != "posix", reason="needs signals")
 
 def run(fun, **keywords):
     return fastrbf.minimize(fun, BOX, **{"method": Walk(), "max_evals": 8, "seed": 0, **keywords})
-
-
-def is_gone(pid):
-    try:
-        return psutil.Process(int(pid)).status() == psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return True
 
 
 def test_local_processes_take_a_lambda_and_end_with_the_run():

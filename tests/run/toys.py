@@ -17,6 +17,15 @@ def bowl(x):
     return float(((x - 0.4) ** 2).sum())
 
 
+def is_gone(pid):
+    import psutil
+
+    try:
+        return psutil.Process(int(pid)).status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
 def wait_until(condition):
     deadline = time.monotonic() + PATIENCE
     while not condition():

@@ -1,6 +1,7 @@
 """Results from CSV files, however they were saved. Nothing doubtful is guessed."""
 
 import csv
+import io
 import itertools
 import re
 from argparse import Namespace
@@ -8,13 +9,18 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from fastrbf.cli.numerals import MARKS, decimal_marks, typed_number
-from fastrbf.cli.text import fold, read_text
-from fastrbf.cli.variables import OutOfBounds, Variable, matching, read_value
+from fastrbf.cli.text import fold, read_text, spellings
+from fastrbf.cli.variables import OutOfBounds, Variable, read_value
 
 MAX_MIB = 16
-MAX_ROWS = 50_000
+MAX_LINES = 100_000
+MAX_COLUMNS = 2_000
 MAX_LINES_ABOVE_HEADER = 200
 _DELIMITERS = ",;\t| "
+_SUMMARIES = (
+    *("total", "totals", "sum", "mean", "average", "median", "min", "max"),
+    *("summe", "gesamt", "mittelwert", "somme", "moyenne"),
+)
 _UNIT = re.compile(r"[(\[][^()\[\]]*[)\]]\s*$")
 
 
@@ -42,10 +48,11 @@ def read_entries(
     if value_name in names:
         raise ValueError(f"the value column cannot be the variable {value_name!r}")
     words = [*names, value_name, *(str(choice) for v in variables for choice in v.choices)]
-    lines = re.findall(r".*\n|.+", read_text(path, MAX_MIB, options.encoding, words))
-    if len(lines) > 4 * MAX_ROWS:
-        raise _too_long(path)
-    required = [*(v.name for v in variables if not v.is_fixed), value_name, *["id"] * ids]
+    text = read_text(path, MAX_MIB, options.encoding, words)
+    if text.count("\n") > MAX_LINES:
+        raise ValueError(f"{path} has more than the limit of {MAX_LINES:,} lines")
+    lines = io.StringIO(text).readlines()
+    required = [value_name, *(v.name for v in variables if not v.is_fixed), *["id"] * ids]
     header = _find_header(path, lines, [*names, value_name, *["id"] * ids], required)
     rows = _read_rows(path, lines, header)
     numeric = [value_name, *(v.name for v in variables if not v.choices)]
@@ -53,10 +60,6 @@ def read_entries(
     mark = MARKS[options.decimal] or _likely_mark(marks, header.delimiter, rows, numeric)
     reader = _RowReader(path, variables, value_name, mark, skip_outside)
     return [reader.read(number, cells, ids) for number, cells in rows.items()]
-
-
-def _too_long(path: Path) -> ValueError:
-    return ValueError(f"{path} has more than the limit of {MAX_ROWS:,} rows")
 
 
 def _likely_mark(marks: set[str], delimiter: str, rows: dict, numeric: list[str]) -> str | None:
@@ -73,15 +76,19 @@ def _reader(lines: list[str], start: int, delimiter: str) -> Any:
 
 
 def _find_header(path: Path, lines: list[str], names: list[str], required: list[str]) -> _Header:
-    """The first line that names every column, under any delimiter."""
+    """The first line with every `required` column, the value's first, under any delimiter."""
     nearest = _Header(0, ",", [], {})
     folded = [fold(name) for name in names]
     for start, line in enumerate(lines[: MAX_LINES_ABOVE_HEADER + 1]):
-        if len(line) > 2**16 or not ('"' in line or any(name in fold(line) for name in folded)):
+        if max(map(line.count, ",;\t")) >= MAX_COLUMNS:
+            raise ValueError(
+                f"{path}, row {start + 1}: more than the limit of {MAX_COLUMNS} columns"
+            )
+        if not ('"' in line or any(map(fold(line).__contains__, folded))):
             continue
         for delimiter in _DELIMITERS:
             try:
-                cells = next(_reader(lines, start, delimiter))
+                cells = next(_reader(lines, start, delimiter))[:MAX_COLUMNS]
             except csv.Error:
                 continue
             header = _Header(start, delimiter, cells, _match_columns(cells, names))
@@ -97,7 +104,7 @@ def _find_header(path: Path, lines: list[str], names: list[str], required: list[
             f"{path}: none of its first {MAX_LINES_ABOVE_HEADER} rows is a header with the "
             f"columns {', '.join(required)}"
         )
-    hint = " Name the results' column with --value-column." * (names[-1] in missing)
+    hint = " Name the results' column with --value-column." * (required[0] in missing)
     raise ValueError(
         f"{path}, row {nearest.line + 1}: the header lacks {', '.join(map(repr, missing))}. "
         f"It has {', '.join(repr(cell[:40]) for cell in nearest.cells[:50])}.{hint}"
@@ -108,9 +115,10 @@ def _match_columns(cells: list[str], names: list[str]) -> dict[str, list[int]]:
     """A heading may differ in case and spacing or, if there is no better one, end in a unit."""
     columns: dict[str, list[int]] = {}
     bare = [_UNIT.sub("", cell.lstrip("# ")) if len(cell) < 200 else "" for cell in cells]
+    look_up = spellings(names)
     exact = [{cell.strip()} for cell in cells]
-    loose = [{names[i] for i in matching(cell, names)} for cell in cells]
-    with_unit = [{names[i] for i in matching(cell, names)} for cell in bare]
+    loose = [{names[i] for i in look_up(cell)} for cell in cells]
+    with_unit = [{names[i] for i in look_up(cell)} for cell in bare]
     for spelt in (exact, loose, with_unit):
         taken = {index for indexes in columns.values() for index in indexes}
         for name in names:
@@ -134,6 +142,7 @@ def _unambiguous(path: Path, header: _Header) -> _Header:
 def _read_rows(path: Path, lines: list[str], header: _Header) -> dict[int, dict[str, str]]:
     """The wanted cells of each row that has any, by the row's number in a spreadsheet."""
     rows, widths, number = {}, {}, header.line
+    used = {index for (index,) in header.columns.values()}
     try:
         for number, cells in enumerate(
             _reader(lines, header.line, header.delimiter), header.line + 1
@@ -148,8 +157,8 @@ def _read_rows(path: Path, lines: list[str], header: _Header) -> dict[int, dict[
             rows[number], widths[number] = wanted, len(cells)
             if any(cell.strip() for cell in cells[len(header.cells) :]):
                 raise _too_wide(path, number, len(cells), header)
-            if len(rows) > MAX_ROWS:
-                raise _too_long(path)
+            if 0 not in used and fold(cells[0]).rstrip(":") in _SUMMARIES:
+                raise ValueError(f"{path}, row {number}: {cells[0]!r} is a summary. Delete it.")
             _refuse_swallowed_rows(path, number, cells, header)
     except csv.Error as error:
         raise ValueError(f"{path}, row {number + 1}: {error}. Is a quote left open?") from None

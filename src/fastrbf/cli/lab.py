@@ -10,8 +10,8 @@ from fastrbf.cli.csv_writing import create_sheet, write_table
 from fastrbf.cli.display import describe_point, print_best, print_table
 from fastrbf.cli.numerals import MARKS
 from fastrbf.cli.problem import Problem, read_problem
-from fastrbf.cli.text import suggestion
-from fastrbf.cli.variables import matching, read_value
+from fastrbf.cli.text import spellings, suggestion
+from fastrbf.cli.variables import read_value
 
 if TYPE_CHECKING:
     from fastrbf.cli.notebook import Notebook
@@ -44,7 +44,7 @@ def ask(arguments: Namespace) -> int:
         print(f"Still open from before: {_listed(list(earlier))}", file=sys.stderr)
     if sheet and points:
         rows = [[id_, *point.values(), ""] for id_, point in points.items()]
-        with create_sheet(sheet, "x") as file:
+        with create_sheet(sheet, replace=False) as file:
             write_table(file, [[*header, "value"], *rows], arguments.decimal)
     return 1 if arguments.count and not new else 0
 
@@ -90,7 +90,7 @@ def _typed_entry(problem: Problem, words: list[str], mark: str | None) -> Entry:
     if mark is None and not any("," in word for word in words):
         mark = "."
     for name, _, text in (word.partition("=") for word in words if "=" in word):
-        if len(found := matching(name, names)) != 1:
+        if len(found := spellings(names)(name)) != 1:
             raise ValueError(f"unknown variable {name!r}. {suggestion(name, names)}")
         variable = problem.variables[found[0]]
         try:

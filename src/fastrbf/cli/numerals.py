@@ -27,10 +27,8 @@ def printed_number(text: str) -> float | None:
 
 def _readings(text: str) -> dict[str, float]:
     """What a typed number means under each decimal mark that makes sense of it."""
-    # NFKC would turn 10² into 102, so only spaces, signs and full-width forms are mapped.
-    text = "".join(
-        unicodedata.normalize("NFKC", c) if c.isspace() or "！" <= c <= "～" else c for c in text
-    )
+    if not text.isascii():  # NFKC on all of it would turn 10² into 102.
+        text = re.sub(r"[\s！-～]", lambda wide: unicodedata.normalize("NFKC", wide[0]), text)
     text = text.strip().replace("−", "-").replace("–", "-")
     readings = {}
     for mark, other in (".,", ",."):

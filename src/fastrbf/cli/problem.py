@@ -154,7 +154,9 @@ def _check_table(table: Any, keys: dict[str, Any], where: str, required: str = "
             kinds = [kind for kind in keys[key] if kind is not int or float not in keys[key]]
             wanted = " or ".join(_TYPE_NAMES[kind] for kind in kinds)
             raise ValueError(f"{key} in {where} must be {wanted}, not {value!r}")
-        if isinstance(value, str) and not value.replace("\u00a0", " ").isprintable():
+        if value == "":
+            raise ValueError(f"{key} in {where} is empty")
+        if isinstance(value, str) and re.search(r"[\0-\x1f]", value) and key != "command":
             raise ValueError(f"{key} is {value!r}: put text with backslashes in 'single quotes'")
     for key in required.split():
         if key not in table:

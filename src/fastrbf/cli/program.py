@@ -191,9 +191,10 @@ def _read_template(path: Path) -> tuple[str, str, int]:
 def _read_pattern(table: dict[str, Any]) -> re.Pattern[str] | None:
     if "label" in table:
         label = r"[ \t]+".join(map(re.escape, table["label"].strip(" =:").split()))
-        # As a whole word and before something like a number, so that prose is passed over.
-        value = r"((?:[-+.\d*]|(?i:nan|inf))\S*)"
-        return re.compile(rf"(?<!\w){label}(?!\w)[\"']?[ \t]*[=:]?[ \t]*{value}")
+        # After = or : anything counts, so that a last "diverged" is not passed over for an
+        # earlier number. Without one it must look like a number, or prose would count too.
+        number_follows = r"(?=[-+]?(?:\.?\d|\*\*|(?i:nan|inf|infinity)\b))"
+        return re.compile(rf"(?<!\w){label}(?!\w)[\"']?[ \t]*(?:[=:][ \t]*|{number_follows})(\S+)")
     if "pattern" not in table:
         return None
     try:

@@ -83,7 +83,7 @@ def export(arguments: Namespace) -> None:
     if arguments.output is None:
         write_table(sys.stdout, rows, arguments.decimal)
         return
-    with create_sheet(arguments.output, "w") as file:
+    with create_sheet(arguments.output, replace=True) as file:
         write_table(file, rows, arguments.decimal)
 
 

@@ -2,8 +2,9 @@
 
 import codecs
 import difflib
+import re
 import unicodedata
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
 
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
@@ -19,6 +20,8 @@ _CODE_PAGES = (
     *("iso8859-15", "iso8859-2", "mac_roman", "cp850", "cp437", "cp866", "koi8-r"),
     *("cp932", "gb18030", "cp949", "cp950", "latin-1"),
 )
+_MONTH = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
+_CONVERTED = re.compile(rf"true|false|({_MONTH})[a-z]*[-/. ]*\d[-/., \d]*", re.I)
 _NOT_TEXT = {
     b"PK\x03\x04": "a workbook or an archive",
     b"\xd0\xcf\x11\xe0": "a workbook",
@@ -78,9 +81,9 @@ def read_text(
 def _decode_legacy(data: bytes, words: Collection[str]) -> str:
     wanted = [fold(word) for word in words if not word.isascii()]
     best, most = "", -1
-    for code_page in _CODE_PAGES:
+    for code_page in (*_CODE_PAGES, "utf-8"):  # The last for UTF-8 with a stray byte.
         try:
-            text = data.decode(code_page)
+            text = data.decode(code_page, "replace" if code_page == "utf-8" else "strict")
         except UnicodeDecodeError:
             continue
         folded = fold(text) if wanted else ""
@@ -91,24 +94,30 @@ def _decode_legacy(data: bytes, words: Collection[str]) -> str:
     return best
 
 
-_SAME = str.maketrans(
-    {
-        "_": " ",
-        "’": "'",
-        "‘": "'",
-        "“": '"',
-        "”": '"',
-        "–": "-",
-        "—": "-",
-        "\u200b": "",
-        "\ufeff": "",
-    }
-)
+_SAME = str.maketrans("_’‘“”–—", " ''\"\"--", "\u200b\ufeff")
 
 
 def fold(text: str) -> str:
     """A form in which letter case, spacing and the spelling of accents do not matter."""
     return " ".join(unicodedata.normalize("NFKC", text).casefold().translate(_SAME).split())
+
+
+def guarded(text: str) -> str:
+    """Text as a cell that no spreadsheet takes for a formula, a number or a date."""
+    text = re.sub(r"[\r\n\t]\s*", " ", text)
+    # A spreadsheet that expects the other delimiter starts a cell after it.
+    text = re.sub(r"([,;][ \"]*)(?=[=+@-])", r"\1'", text)
+    return f"'{text}" if text and (not text[0].isalpha() or _CONVERTED.fullmatch(text)) else text
+
+
+def spellings(labels: Sequence[str]) -> Callable[[str], list[int]]:
+    """Return a look-up of the labels that a cell spells: exactly, as written by us, or loosely."""
+    exact = {form(label): [i] for form in (guarded, str) for i, label in enumerate(labels)}
+    loose: dict[str, list[int]] = {}
+    for i, label in enumerate(labels):
+        for form in {fold(label), fold(guarded(label))}:
+            loose.setdefault(form, []).append(i)
+    return lambda cell: exact.get(cell) or exact.get(cell.strip()) or loose.get(fold(cell), [])
 
 
 def suggestion(word: str, known: Collection[str]) -> str:

@@ -1,12 +1,14 @@
 """A problem file's variables, and their values as text."""
 
 import contextlib
+import functools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 from fastrbf.cli.numerals import typed_number
-from fastrbf.cli.text import fold, suggestion
+from fastrbf.cli.text import fold, spellings, suggestion
 
 _FAILED = ("failed", "fail", "failure")
 
@@ -49,25 +51,20 @@ class Variable:
             raise OutOfBounds(f"{text.strip()} is outside the bounds {self.low} to {self.high}")
         return int(number) if self.integer else number
 
+    @functools.cached_property
+    def _spelt(self) -> Callable[[str], list[int]]:
+        return spellings([as_text(choice) for choice in self.choices])
+
     def _read_choice(self, text: str, mark: str | None) -> Any:
-        labels = [as_text(choice) for choice in self.choices]
-        if len(found := matching(text, labels)) == 1:
+        if len(found := self._spelt(text)) == 1:
             return self.choices[found[0]]
         with contextlib.suppress(ValueError):
             number = typed_number(text, mark)
             for choice in self.choices:
                 if type(choice) in (int, float) and choice == number:
                     return choice
+        labels = [as_text(choice) for choice in self.choices]
         raise ValueError(f"{text!r} is not one of the choices. {suggestion(text, labels)}")
-
-
-def matching(text: str, labels: list[str]) -> list[int]:
-    """The positions of the labels that `text` spells, exactly or else loosely."""
-    unguarded = text.strip().removeprefix("'")
-    for spelling in (text, text.strip(), unguarded):
-        if spelling in labels:
-            return [labels.index(spelling)]
-    return [i for i, label in enumerate(labels) if fold(label) in (fold(text), fold(unguarded))]
 
 
 def read_value(text: str, mark: str | None) -> float:

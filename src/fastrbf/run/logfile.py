@@ -5,6 +5,7 @@ import contextlib
 import errno
 import json
 import os
+import re
 import stat
 import sys
 import warnings
@@ -17,6 +18,8 @@ from typing import Any, NamedTuple
 FORMAT = "fastrbf-journal"
 MAX_BYTES = 2**30
 _OPENING = json.dumps({"format": FORMAT}).encode()[:-1]
+# A line that was written to its end is not torn, and may hold an evaluation worth repairing.
+_WHOLE = re.compile(rb'^[^\0]*("crc": "\w{8}"\}|\}[,;\s]*\n)')
 # Windows locks bar readers too, so the lock lies beyond any content.
 _WINDOWS_LOCK_OFFSET = 2**31 - 2
 
@@ -82,8 +85,7 @@ def _parse(path: Path, data: bytes) -> Lines:
                 raise damaged(path, number, cause)
             records[number] = record
         if text and record is None:
-            # Two records on a line are whole, but have lost the line break between them.
-            if is_last and text.count(b'"crc": "') < 2:
+            if is_last and not _WHOLE.search(line):
                 return Lines(records, size, text)
             raise damaged(path, number, "it is not a JSON record in UTF-8")
         size += len(line)
