@@ -12,6 +12,8 @@ from fastrbf.models.interpolant import Interpolant
 from fastrbf.search.candidates import cloud, scattered
 from fastrbf.search.pool import CandidatePool
 from fastrbf.search.refine import refine
+from fastrbf.space.moves import distinct
+from fastrbf.space.repair import project
 from fastrbf_kernels._merit import Landscape, merit_cost, polish
 from fastrbf_kernels._simd import WIDE
 from fastrbf_kernels._threads import run_split
@@ -123,6 +125,34 @@ class MeritSearch:
         both = np.concatenate([starts, points])
         costs = merit_costs(fit.factor.power(both), fit(both).T, np.tile(targets, 2)).reshape(2, -1)
         return np.where((costs[1] <= costs[0])[:, None], points, starts), costs.min(axis=0)
+
+    def survey(self, fit: Interpolant, targets: Array, centre: Array) -> Array:
+        """As `maximise` for many targets, leaving the slow steps for a chosen few to `finish`."""
+        space = self._space
+        found = self.candidates(fit, centre, *self.cube)
+        winners = merit_costs(found.power, found.outputs, targets[:, None]).argmin(axis=1)
+        starts = np.unique(winners)
+        near = _near_factor(fit.factor, found.points[starts])
+        points = self._polish(fit, near, found.points[winners], targets, *self.cube)[0]
+        points = distinct(space.snap(points))
+        if space.constraints is not None:
+            points = project(space, points, *self.cube)
+            points = points[space.violation(points) == 0]
+        # Each target takes the best of all starts and solutions, by the exact merit.
+        points = np.vstack([points, found.points[starts]])
+        costs = merit_costs(fit.factor.power(points), fit(points).T, targets[:, None])
+        return points[costs.argmin(axis=1)]
+
+    def finish(self, fit: Interpolant, target: float, u: Array) -> Array:
+        """Improve a point of `survey` over the lattice and along the constraints."""
+        if self._is_box:
+            return u
+        near = _near_factor(fit.factor, u[None])
+        pair = np.array(
+            [u, refine(self._space, _merit_cost_function(fit, near, target), u, *self.cube)]
+        )
+        costs = merit_costs(fit.factor.power(pair), fit(pair).T, np.array(target))
+        return pair[np.lexsort((costs, self._space.violation(pair)))[0]]
 
     @property
     def _is_box(self) -> bool:

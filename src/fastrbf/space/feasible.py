@@ -9,6 +9,7 @@ from fastrbf.space import repair
 from fastrbf.space.moves import apply_steps, distinct, inside, paired_moves, single_moves
 from fastrbf.space.space import Space
 
+SAME_POINT = 1e-7
 _ENUMERATED_SIZE = 8192
 _REJECTION_FACTOR = 12
 _HARD_STARTS = 3
@@ -50,12 +51,27 @@ def feasible_sample(
     repaired = tried[violations == 0]
     seeds = distinct(np.vstack([repaired, seeds]))
     if not len(seeds):
-        return distinct(tried[np.argsort(violations, kind="stable")])[:m]
+        return distinct(_merged(space, tried[np.argsort(violations, kind="stable")], known))[:m]
     # Repairs end on the boundary, so half of the rest comes from walks, which lead inwards.
     half = (m - len(found)) // 2
     walked = _by_walks(space, rng, m - len(found), seeds, low, high)
-    points = distinct(np.vstack([found, repaired[:half], walked, repaired[half:]]))
-    return points[:m] if len(points) else seeds[:m]
+    points = np.vstack([found, repaired[:half], walked, repaired[half:]])
+    if space.continuous.any():
+        points = _merged(space, points, known)
+    return distinct(points)[:m] if len(points) else seeds[:m]
+
+
+def _merged(space: Space, U: Array, known: Array) -> Array:
+    """Make one of the points that differ only by the tolerance, as at an isolated solution."""
+    points = np.vstack([known, U])
+    # Sorted along a direction of no special meaning, such points are next to each other.
+    weights = np.where(space.continuous, np.sqrt(np.arange(2, space.dim + 2)), 0.0)
+    order = np.lexsort((points @ weights, *points[:, ~space.continuous].T))
+    steps = abs(np.diff(points[order], axis=0, prepend=np.inf))
+    starts = (steps > np.where(space.continuous, SAME_POINT, 0.0)).any(axis=1)
+    first = np.empty(len(points), dtype=np.int64)
+    first[order] = np.minimum.reduceat(order, np.flatnonzero(starts))[np.cumsum(starts) - 1]
+    return points[first[len(known) :]]
 
 
 def admissible_box(space: Space, low: Array | None, high: Array | None) -> tuple[Array, Array]:

@@ -1,0 +1,38 @@
+"""The user's options for ARBF."""
+
+from dataclasses import dataclass
+
+from fastrbf import _checks
+from fastrbf.methods.base import Context, Method
+from fastrbf.methods.surrogate import SurrogateOptions
+
+
+@dataclass(frozen=True, kw_only=True)
+class ARBF(SurrogateOptions):
+    """The adaptive RBF method: solves for a grid of targets at once and clusters the solutions.
+
+    `max_points` limits the points taken from one grid. `restarts` begins a new model when the
+    search stalls. `min_distance`, in the unit cube, keeps new points from earlier ones.
+    """
+
+    max_points: int = 4
+    restarts: bool = True
+    min_distance: float = 1e-5
+
+    name = "arbf"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        points = _checks.whole_number(self.max_points, "max_points", minimum=1)
+        object.__setattr__(self, "max_points", points)
+        _checks.flag(self.restarts, "restarts")
+        if _checks.positive_number(self.min_distance, "min_distance") >= 1:
+            raise ValueError("min_distance is measured in the unit cube and must be below 1")
+
+    def _design_size(self, context: Context) -> int:
+        return context.space.dim + 1
+
+    def _start(self, context: Context) -> Method:
+        from fastrbf.methods.arbf.method import ARBFMethod
+
+        return ARBFMethod(context, self)

@@ -1,0 +1,131 @@
+import itertools
+
+import numpy as np
+import pytest
+from scipy.spatial.distance import pdist
+
+import fastrbf
+from fastrbf import problems
+from fastrbf.methods.arbf import ARBF
+from fastrbf.methods.arbf.modes import Modes
+from fastrbf.methods.surrogate.scaling import Scaling
+from fastrbf.search.merit import merit_costs
+
+BRANIN = problems.get("branin")
+
+
+def run(fun, bounds=BRANIN.bounds, method=None, **settings):
+    return fastrbf.minimize(fun, bounds, method=method or ARBF(), **{"seed": 0} | settings)
+
+
+@pytest.mark.parametrize("name", ["branin", "camel", "hartman3", "gomez3", "hs65"])
+def test_solves_the_papers_problems(name):
+    problem = problems.get(name)
+    result = run(
+        problem.fun,
+        problem.bounds,
+        constraints=problem.constraints,
+        max_evals=90,
+        target=problem.minimum + 0.01 * abs(problem.minimum),
+    )
+    assert problem.solved(result.fun)
+
+
+def test_all_modes_occur_and_a_stall_restarts():
+    phases = run(BRANIN.fun, max_evals=150).history.phase
+    assert {"global", "local", "surface", "restart"} <= set(phases)
+    grids = [phase for phase, _ in itertools.groupby(p for p in phases if p in ("global", "local"))]
+    assert grids[:3] == ["global", "local", "global"]
+    assert (
+        "restart" not in run(BRANIN.fun, method=ARBF(restarts=False), max_evals=150).history.phase
+    )
+
+
+def test_a_surface_far_below_the_best_value_is_wild():
+    result = run(np.sum, [(0, 1)] * 3, max_evals=6)
+    assert (result.history.phase[-1], result.fun) == ("wild", 0)
+
+
+def test_the_survey_nears_each_targets_optimum():
+    optimizer = fastrbf.Optimizer(
+        BRANIN.bounds, method=ARBF(), seed=0, design=fastrbf.Design(size=15)
+    )
+    X = optimizer.ask(15)
+    optimizer.tell(X, [BRANIN.fun(x) for x in X])
+    surrogate = Modes(optimizer._context, ARBF()).surrogate
+    fit = surrogate.fit().interpolant
+    minimiser, minimum = surrogate.search.minimum(fit, np.full(2, 0.5))
+    targets = minimum - np.array([0.01, 0.1, 1, 100, np.inf])
+
+    def costs(points):
+        return merit_costs(fit.factor.power(points), fit(points).T, targets[:, None]).min(axis=1)
+
+    mesh = np.array(list(itertools.product(np.linspace(0, 1, 101), repeat=2)))
+    assert np.all(costs(surrogate.search.survey(fit, targets, minimiser)) < costs(mesh) + 0.05)
+
+
+def test_a_grids_points_are_the_same_as_a_batch_or_one_by_one():
+    history = run(BRANIN.fun, max_evals=40).history
+    first = next(
+        i for i in range(39) if history.phase[i - 1 : i + 2] == ("surface", "global", "global")
+    )
+    optimizer = fastrbf.Optimizer(BRANIN.bounds, method=ARBF(), seed=0, max_evals=40)
+    for _ in range(first):
+        optimizer.tell(x := optimizer.ask(), BRANIN.fun(x))
+    np.testing.assert_array_equal(optimizer.ask(2), history.x[first : first + 2])
+
+
+def test_large_batches_are_spread_and_converge():
+    optimizer = fastrbf.Optimizer(BRANIN.bounds, method=ARBF(), seed=0)
+    for _ in range(10):
+        X = optimizer.ask(8)
+        assert pdist(X).min() > 1e-4
+        optimizer.tell(X, [BRANIN.fun(x) for x in X])
+    assert BRANIN.solved(optimizer.result().fun)
+
+
+def test_the_scale_and_offset_of_f_change_nothing():
+    def stepped(x):
+        return np.round(BRANIN.fun(x) * 1024)
+
+    plain = run(stepped, max_evals=30).history.x
+    np.testing.assert_array_equal(
+        run(lambda x: (stepped(x) - 2**30) / 2**70, max_evals=30).history.x, plain
+    )
+
+
+@pytest.mark.parametrize("bad", [1e300, np.nan])
+def test_huge_values_and_failures(bad):
+    result = run(
+        lambda x: bad if x[0] > 0.85 else (x - 0.3) @ (x - 0.3), [(0, 1)] * 2, max_evals=80
+    )
+    assert result.fun < 1e-4
+
+
+def test_huge_values_are_compressed_and_keep_their_order():
+    values = np.array([0, 1, 1, 1, 2e5, 1e6])
+    scaled = Scaling.of("none", values)(values)
+    np.testing.assert_allclose(scaled, [0, 1, 1, 1, 1e5 + 5, 1e5 + 5.954], atol=1e-3)
+
+
+@pytest.mark.parametrize("fun", [lambda x: 1.0, lambda x: np.floor(3 * x[0])])
+def test_flat_functions_use_the_budget_on_distinct_points(fun):
+    assert len(np.unique(run(fun, [(0, 1)], max_evals=50).history.x)) == 50
+
+
+def test_a_lower_bound_is_used():
+    bounded = run(BRANIN.fun, max_evals=50, lower_bound=0.39)
+    assert BRANIN.solved(bounded.fun)
+    assert not np.array_equal(bounded.history.x, run(BRANIN.fun, max_evals=50).history.x)
+
+
+def test_noise():
+    rng = np.random.default_rng(0)
+    result = run(lambda x: x @ x + rng.normal(0, 0.05), [(-1, 2)] * 2, noisy=True, max_evals=80)
+    assert result.x @ result.x < 0.05
+
+
+@pytest.mark.parametrize("option", [{"max_points": 0}, {"restarts": "no"}, {"min_distance": 2}])
+def test_bad_options(option):
+    with pytest.raises((TypeError, ValueError), match=next(iter(option))):
+        ARBF(**option)
