@@ -1,0 +1,124 @@
+"""One-stage EGO (Quttineh, Paper III, Algorithm 1 and §5)."""
+
+import math
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from fastrbf._types import Array, BoolArray
+from fastrbf.methods.base import Context, Proposal
+from fastrbf.methods.clustering import jones_clusters, on_bounds
+from fastrbf.methods.ego.search import Region
+from fastrbf.methods.ego.surrogate import Fit, Surrogate
+from fastrbf.models import kriging_likelihood as likelihood
+from fastrbf.models.kriging import Kriging
+
+# How far the targets lie below the surface's minimum, as shares of the values' range.
+_DEPTHS = np.array([1e-4, 1e-3, 0.01, 0.02, 0.04, 0.07, 0.12, 0.2, 0.3, 0.5, 1.0])
+# The factors on θ at which the candidates are screened.
+_THETA_FACTORS = (1.0, 0.5, 2.0, 5.0)
+# With more nodes, each step of the full problem costs too much and θ hardly moves.
+_MOST_NODES_FOR_FULL_PROBLEM = 100
+_GROUPS = 3
+_LEAST_GAIN = 1e-7
+
+
+class OneStage:
+    """A running one-stage EGO."""
+
+    def __init__(self, context: Context, surrogate: Surrogate) -> None:
+        self._context, self._surrogate = context, surrogate
+        self._queue: list[Array] = []
+        self._surface_is_due = False
+
+    def propose(self) -> Proposal | None:
+        """Return the next point of a round: one for each chosen group, then the surface's least."""
+        region = Region(self._context)
+        if (queued := self._next_queued(region)) is not None:
+            return queued
+        fit = self._surrogate.fit()
+        if fit is None or not len(candidates := region.candidates(fit.leaders)):
+            return None
+        model = fit.model
+        starts = np.vstack([candidates, fit.leaders[:1]])
+        lowest = region.descend(model, model.surface_merit, starts[model.predict(starts).argmin()])
+        least = float(model.predict(lowest[None])[0])
+        if self._surface_is_due:
+            self._surface_is_due = False
+            if fit.best - least > _LEAST_GAIN and region.allows(lowest[None])[0]:
+                return Proposal(lowest, "surface")
+        targets = min(least, fit.best) - _DEPTHS
+        if fit.floor < min(least, fit.best):
+            targets = np.unique(np.maximum(targets, fit.floor))[::-1]
+        points = np.array(list(self._solve(fit, region, candidates, targets)))
+        self._queue = select_points(points, self._context.space.continuous)
+        self._surface_is_due = True
+        return self._next_queued(region)
+
+    def _next_queued(self, region: Region) -> Proposal | None:
+        while self._queue:
+            if region.allows((point := self._queue.pop(0))[None])[0]:
+                return Proposal(point, "target")
+        return None
+
+    def _solve(
+        self, fit: Fit, region: Region, candidates: Array, targets: Array
+    ) -> Iterator[Array]:
+        """Maximise the conditional likelihood (15) for each target in turn."""
+        space, limits = self._context.space, self._surrogate.limits
+        nodes, values = fit.model.nodes, fit.model.values
+        full = len(nodes) <= _MOST_NODES_FOR_FULL_PROBLEM
+        free = space.continuous & region.is_box
+
+        def setting(coded: Array, points: Array) -> _Setting:
+            return _Setting(nodes, values, np.clip(coded, *limits), points)
+
+        scaling = np.repeat([1.0, 0.0], space.dim)
+        screens = [setting(fit.coded + math.log(f) * scaling, candidates) for f in _THETA_FACTORS]
+        previous: list[_Setting] = []
+        for target in targets.tolist():
+            start = min(screens + previous, key=lambda option: option.best(target)[0])
+            coded, model, first = start.coded, start.model, start.best(target)[1]
+            point = first
+            if full:
+                coded, point = likelihood.estimate_conditional(
+                    model, coded, limits, point, free, target
+                )
+                model = Kriging(nodes, values, likelihood.decode(coded))
+            if not (full and free.all()):
+                point = region.descend(
+                    model, partial(model.conditional_merit, target=target), point
+                )
+            point = space.snap(point)
+            if not region.allows(point[None])[0]:
+                point = first
+            previous = [setting(coded, point[None])]
+            yield point
+
+
+class _Setting:
+    """Values of θ and p, and points from which the search for a target may start."""
+
+    def __init__(self, nodes: Array, values: Array, coded: Array, points: Array) -> None:
+        self.coded, self._points = coded, points
+        self.model = Kriging(nodes, values, likelihood.decode(coded))
+        self._moments = self.model.moments(points)
+        self._penalty = likelihood.penalty(coded)[0]
+
+    def best(self, target: float) -> tuple[float, Array]:
+        """The least penalised deviance among the points, and its point."""
+        merits = self.model.conditional_merit(self._moments, target)[:, 0]
+        return merits.min() + self._penalty, self._points[merits.argmin()]
+
+
+def select_points(points: Array, continuous: BoolArray) -> list[Array]:
+    """Pick from the solutions, which are in order of falling target, those to evaluate."""
+    groups = jones_clusters(points, continuous)
+    lasts = np.flatnonzero(np.diff(groups, append=groups[-1] + 1))
+    if len(lasts) > _GROUPS:
+        sizes = np.bincount(groups)
+        edges = on_bounds(points[lasts], continuous).sum(axis=1)
+        ranked = 1 + np.lexsort((-sizes[1:], edges[1:]))
+        lasts = lasts[np.sort([0, *ranked[: _GROUPS - 1]])]
+    return list(points[lasts])

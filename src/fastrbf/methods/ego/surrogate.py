@@ -1,0 +1,156 @@
+"""From the ledger to a kriging model: its nodes, its transformed values and its parameters."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import KDTree
+from scipy.spatial.distance import pdist, squareform
+
+from fastrbf._types import Array, BoolArray, IntArray
+from fastrbf.methods.base import Context
+from fastrbf.models import kriging_likelihood as likelihood
+from fastrbf.models.kriging import Kriging
+
+MOST_NODES = 600
+# Of nodes nearer than this, in the unit cube, the correlation cannot tell which is which.
+_SAME_NODE = 1e-6
+# The likelihood counts one node of a cluster this small. A smooth f lacks the roughness that p < 2
+# expects there, which would shrink σ̂², inflate θ and draw yet more points into the cluster.
+_CLUSTER = 0.03
+# θ and p are estimated again once the evaluations have grown by this share, and from a fresh start
+# as well once they have grown by the second.
+_REFIT_GROWTH, _RESTART_GROWTH = 0.04, 0.25
+# Heights run from 0 to 1, so under this shift the logarithm is linear to rounding.
+_NO_LOG = 1e16
+# The least shift is a share of the lower quartile of the heights, the largest one of their range.
+_LEAST_SHIFT, _LARGEST_SHIFT = 0.3, 100.0
+
+
+class Fit(NamedTuple):
+    """A model of the transformed values, which run from 0 to 1."""
+
+    model: Kriging  # It believes its own predictions at pending and failed points.
+    coded: Array
+    best: float  # The value to improve on.
+    leaders: Array  # The feasible nodes, best first.
+    relief: float  # How far the good values lie above the least.
+    floor: float  # The known lower bound, or −inf.
+
+
+class Surrogate:
+    """Fits the ledger's values, and carries the parameters from each fit to the next."""
+
+    def __init__(self, context: Context, p: float | None, log_transform: bool) -> None:
+        self._context = context
+        self._log_transform = log_transform
+        self.limits = likelihood.coded_limits(context.space.dim, p)
+        self._coded = np.empty(0)
+        self._log_shift = 0.0  # In the units of f, which outlast a change of its range.
+        self._refit_at = self._restart_at = 0.0
+
+    def fit(self) -> Fit | None:
+        """Model the ledger as it stands. None if it has no two values that differ."""
+        ledger, space = self._context.ledger, self._context.space
+        feasible = (space.violation(ledger.u) if ledger.costly else ledger.violation) == 0
+        chosen = choose_nodes(ledger.u, ledger.y, feasible)
+        # Halved, so that no difference overflows.
+        nodes, halves, feasible = ledger.u[chosen], ledger.y[chosen] / 2, feasible[chosen]
+        if len(nodes) < 2 or (span := float(np.ptp(halves))) == 0:
+            return None
+        least = float(halves.min())
+        heights = (halves - least) / span
+        apart = _thin(nodes, _CLUSTER)
+        if np.ptp(heights[apart]) == 0:
+            apart = np.arange(len(nodes))
+        log_shift = self._update_parameters(nodes[apart], heights[apart], math.log(span))
+        values = likelihood.shifted_log(heights, log_shift)
+        top = float(values.max())
+        model = Kriging(nodes, values / top, likelihood.decode(self._coded))
+        if len(apart) < len(nodes):
+            model.variance = Kriging(nodes[apart], model.values[apart], model.correlation).variance
+
+        pending = ledger.pending_u
+        # Without a feasible value, any would be an improvement.
+        best = np.append(model.values[feasible], model.predict(pending)).min(initial=1.0)
+        failed = ledger.u[np.isnan(ledger.y)]
+        model = model.believing(np.vstack([failed, pending])[-MOST_NODES:])
+
+        relief = _lower_quartile(values[apart]) / top
+        bound = self._context.lower_bound
+        depth = -math.inf if bound is None else (bound / 2 - least) / span * math.exp(-log_shift)
+        floor = math.log1p(depth) / top if depth > -1 else -math.inf
+        return Fit(model, self._coded, float(best), nodes[feasible], relief, floor)
+
+    def _update_parameters(self, nodes: Array, heights: Array, log_span: float) -> float:
+        """Estimate the parameters if that is due. Return the log of the shift of the heights."""
+        shifts = np.log(self._shift_range(heights))
+        log_shift = float(np.clip(self._log_shift - log_span, *shifts))
+        count = len(self._context.ledger)
+        if count < self._refit_at and abs(log_shift + log_span - self._log_shift) < 1:
+            return log_shift
+        starts = [np.append(self._coded, log_shift)] if self._coded.size else []
+        if count >= self._restart_at:
+            starts.append(self._fresh_start(nodes, heights, shifts))
+            self._restart_at = count * (1 + _RESTART_GROWTH)
+        limits = np.column_stack([self.limits, shifts])
+        ends = [likelihood.estimate(nodes, heights, start, limits) for start in starts]
+        unknowns = min(ends, key=lambda end: end[0])[1]
+        self._coded, self._log_shift = unknowns[:-1], unknowns[-1] + log_span
+        self._refit_at = count * (1 + _REFIT_GROWTH)
+        return float(unknowns[-1])
+
+    def _shift_range(self, heights: Array) -> tuple[float, float]:
+        if not self._log_transform:
+            return _NO_LOG, _NO_LOG
+        # The likelihood grows without limit as the shift vanishes, and the best node would then
+        # sit in a well of its own.
+        return max(_LEAST_SHIFT * _lower_quartile(heights), 1e-300), _LARGEST_SHIFT
+
+    def _fresh_start(self, nodes: Array, heights: Array, shifts: Array) -> Array:
+        """The likeliest of a few settings with one θ for all coordinates."""
+        dim = nodes.shape[1]
+        log_shift = np.clip(math.log(np.median(heights[heights > 0])) + 1, *shifts)
+        starts = [
+            np.concatenate([np.full(dim, math.log(theta / dim)), self.limits[0, dim:], [log_shift]])
+            for theta in (2, 10, 50, 500)
+        ]
+        return min(starts, key=lambda start: likelihood.deviance(nodes, heights, start)[0])
+
+
+def _lower_quartile(heights: Array) -> float:
+    above = np.sort(heights[heights > 0])
+    return float(above[len(above) // 4])
+
+
+def choose_nodes(points: Array, values: Array, feasible: BoolArray) -> IntArray:
+    """The successes to model, feasible and best first.
+
+    Of points that all but coincide the best stays. Beyond `MOST_NODES`, the best ones make up
+    half, and the other half are spread out.
+    """
+    order = np.lexsort((values, ~feasible))
+    order = order[~np.isnan(values[order])]
+    if len(order) > MOST_NODES:
+        order = order[_spread_subset(points[order])]
+    return order[_thin(points[order], _SAME_NODE)]
+
+
+def _thin(points: Array, gap: float) -> IntArray:
+    """Go through the points in order, and keep each that is not within `gap` of a kept one."""
+    near = squareform(pdist(points) < gap)
+    kept = np.ones(len(points), dtype=bool)
+    for i in np.flatnonzero(near.any(axis=1)):
+        if kept[i]:
+            kept[near[i]] = False
+    return np.flatnonzero(kept)
+
+
+def _spread_subset(points: Array) -> IntArray:
+    chosen = list(range(MOST_NODES // 2))
+    gaps = KDTree(points[chosen]).query(points)[0] ** 2
+    while len(chosen) < MOST_NODES and gaps.max() > 0:
+        chosen.append(int(gaps.argmax()))
+        steps = points - points[chosen[-1]]
+        gaps = np.minimum(gaps, np.einsum("ij,ij->i", steps, steps))
+    return np.sort(chosen)
