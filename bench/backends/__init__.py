@@ -1,0 +1,1 @@
+"""Our stand-ins beside the libraries they stand in for."""

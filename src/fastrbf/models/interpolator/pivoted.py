@@ -1,0 +1,101 @@
+"""Solving by LU with partial pivoting, as SciPy does. It takes indefinite and flat systems."""
+
+import numpy as np
+from scipy.linalg import blas, lapack
+
+from fastrbf._types import Array, IntArray
+from fastrbf.models.interpolator.expansion import Expansion
+from fastrbf.models.interpolator.memory import with_room
+from fastrbf.models.radial import KERNELS, Shape, monomial_recipe, monomials, padded, plain_basis
+from fastrbf_kernels._basis import Basis
+from fastrbf_kernels._saddle import saddle_matrix
+
+_MANY_OUTPUTS = 64
+_SUSPECT_PIVOT = 1e-10  # Repeated nodes leave a pivot of rounding noise.
+_NO_ANCHORS = np.empty((0, 0))
+
+
+def frameless_basis(shape: Shape, dim: int) -> Basis:
+    """A basis whose frame is still to be written."""
+    code, recipe = KERNELS[shape.kernel].code, monomial_recipe(dim, shape.degree)
+    return Basis(code, shape.epsilon * shape.epsilon, recipe, np.empty((2, dim)), _NO_ANCHORS)
+
+
+def singular_error(shape: Shape, nodes: Array, smoothing: Array) -> np.linalg.LinAlgError:
+    """SciPy's error for a singular system, with the cause where one is found."""
+    terms = monomials(plain_basis(shape, nodes), nodes)
+    message = "Singular matrix."
+    if terms.size and (rank := np.linalg.matrix_rank(terms)) < terms.shape[1]:
+        message += (
+            " The matrix of monomials at the data points does not have full column rank "
+            f"({rank}/{terms.shape[1]})."
+        )
+    elif len(repeats := _repeats(nodes, smoothing)):
+        point = nodes[repeats[0, 0]].tolist()
+        message += f" The point {point} is repeated: drop one of them, or use `smoothing`."
+    return np.linalg.LinAlgError(message)
+
+
+def _repeats(nodes: Array, smoothing: Array) -> IntArray:
+    """Pairs of equal nodes without smoothing."""
+    exact = np.flatnonzero(smoothing == 0)
+    order = exact[np.lexsort(nodes[exact].T)]
+    equal = (nodes[order[1:]] == nodes[order[:-1]]).all(axis=1)
+    return np.column_stack([order[:-1][equal], order[1:][equal]])
+
+
+class PivotedSystem:
+    """The LU factors of the saddle-point matrix."""
+
+    def __init__(self, shape: Shape, nodes: Array, smoothing: Array) -> None:
+        self._shape, self._nodes, self._smoothing = shape, nodes, smoothing
+        self._basis = frameless_basis(shape, nodes.shape[1])
+        size = len(nodes) + len(self._basis.recipe)
+        matrix = with_room(size**2, len(nodes), np.empty, (size, size))
+        self._columns = np.zeros((nodes.shape[1], padded(len(nodes))))
+        saddle_matrix(self._basis, nodes, smoothing, self._columns, matrix)
+        self._lu, self._swaps, info = lapack.dgetrf(matrix.T, overwrite_a=True)
+        if info > 0:
+            raise singular_error(shape, nodes, smoothing)
+
+    def fit(self, values: Array) -> Expansion:
+        """The interpolant of values, shape (nodes, outputs)."""
+        self._refuse_conflicts(values)
+        if values.shape[1] >= _MANY_OUTPUTS:
+            return Expansion(self._basis, self._nodes, self._solve_many(values), self._columns)
+        coefficients = np.zeros((len(self._lu), values.shape[1]), order="F")
+        coefficients[: len(values)] = values
+        if values.size:
+            coefficients = lapack.dgetrs(self._lu, self._swaps, coefficients, overwrite_b=True)[0]
+        return Expansion(
+            self._basis, self._nodes, np.ascontiguousarray(coefficients), self._columns
+        )
+
+    def loo_residuals(self, values: Array) -> Array:
+        """Rippa's λⱼ/(A⁻¹)ⱼⱼ, or NaN if the tail needs the node. This uses up the factors."""
+        count = len(values)
+        weights = self.fit(values).coefficients[:count]
+        work = int(lapack.dgetri_lwork(len(self._lu))[0])
+        inverse = lapack.dgetri(self._lu, self._swaps, lwork=work, overwrite_lu=True)[0]
+        diagonal = inverse.diagonal()[:count]
+        leverage = np.square(np.linalg.qr(monomials(self._basis, self._nodes))[0]).sum(axis=1)
+        needed = (leverage > 1 - 1e-12) | (diagonal == 0)
+        return weights / np.where(needed, np.nan, diagonal)[:, None]
+
+    def _solve_many(self, values: Array) -> Array:
+        """Solve from the right, Xᵀ(LU)ᵀ = (PB)ᵀ, which spares transposing the values."""
+        size = len(self._lu)
+        order = lapack.dlaswp(np.arange(size, dtype=float)[:, None], self._swaps).ravel()
+        rows = values.take(order.astype(np.int64), axis=0, mode="clip")
+        rows[order >= len(values)] = 0.0
+        options = {"side": 1, "trans_a": 1, "overwrite_b": True}
+        half = blas.dtrsm(1.0, self._lu, rows.T, lower=True, diag=True, **options)
+        return blas.dtrsm(1.0, self._lu, half, **options).T
+
+    def _refuse_conflicts(self, values: Array) -> None:
+        """A repeated node with two values has no interpolant, even if rounding hides that."""
+        pivots = list(map(abs, self._lu.diagonal().tolist()))
+        if min(pivots) < _SUSPECT_PIVOT * max(pivots):
+            first, second = values[_repeats(self._nodes, self._smoothing).T]
+            if (np.abs(first - second) > 1e-9 * np.abs(values).max(axis=0)).any():
+                raise singular_error(self._shape, self._nodes, self._smoothing)
