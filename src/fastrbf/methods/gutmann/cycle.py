@@ -5,6 +5,7 @@ import numpy as np
 from fastrbf._types import Array
 from fastrbf.methods.base import Context, Proposal
 from fastrbf.methods.gutmann.options import Gutmann
+from fastrbf.methods.oracle import confirmation, in_fast_phase
 from fastrbf.methods.surrogate import Fit, Surrogate
 from fastrbf.search.spacing import crowding_point
 
@@ -40,7 +41,7 @@ class TargetCycle:
                 return None
             self._step = step + 1 if step < kappa else self._first_step
             proposal = self._take(step, fit)
-            crowding = self._crowding(proposal.u)
+            crowding = None if proposal.phase == "confirm" else self._crowding(proposal.u)
             if crowding is None:
                 return proposal
             # A point from before a restart joins the model at no cost.
@@ -65,7 +66,13 @@ class TargetCycle:
             return Proposal(minimiser, "local")
         minimum = min(minimum, fit.best_value)
         target = fit.reachable(minimum - _LOCAL_TARGET_GAP, minimum)
-        return Proposal(self._towards(fit, target, minimiser), "local")
+        u = self._towards(fit, target, minimiser)
+        return self._likelier_cheap_point(u, target) or Proposal(u, "local")
+
+    def _likelier_cheap_point(self, u: Array, target: float) -> Proposal | None:
+        """§4: in the accurate phase, a cheap point may be a better bet for the target than u."""
+        index = None if in_fast_phase(self._context) else self.surrogate.likelier_node(u, target)
+        return None if index is None else confirmation(self._context.ledger, index)
 
     def _global_step(self, step: int, fit: Fit, minimiser: Array, minimum: float) -> Array:
         kappa, count = self._options.global_steps, len(fit.values)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from fastrbf import _checks
 from fastrbf.methods.base import Context, Method
+from fastrbf.methods.oracle import with_cheap_oracle
 from fastrbf.methods.surrogate import SurrogateOptions
 
 
@@ -23,6 +24,7 @@ class Gutmann(SurrogateOptions):
     min_distance: float = 1e-5
 
     name = "gutmann"
+    takes = SurrogateOptions.takes | {"cheap_oracle"}
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -39,4 +41,4 @@ class Gutmann(SurrogateOptions):
     def _start(self, context: Context) -> Method:
         from fastrbf.methods.gutmann.method import GutmannMethod
 
-        return GutmannMethod(context, self)
+        return with_cheap_oracle(GutmannMethod(context, self), context)

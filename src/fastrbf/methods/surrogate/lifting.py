@@ -7,7 +7,7 @@ from fastrbf.models.bumpiness import Bumpiness
 from fastrbf.models.interpolant import Interpolant
 from fastrbf.search.merit import MeritSearch
 
-_MOST_POINTS = 12
+_MOST_POINTS = 50
 _TEMPORARY = np.array([-1])
 
 
