@@ -1,0 +1,71 @@
+"""CORS: the surrogate's minimum at a distance from all points (Quttineh, Introduction (11))."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fastrbf import _checks
+from fastrbf._types import Array
+from fastrbf.methods.base import Context, Method
+from fastrbf.methods.merit_cycle import MeritCycle, penalised
+from fastrbf.methods.oracle import with_cheap_oracle
+from fastrbf.methods.surrogate import Fit, SurrogateOptions
+from fastrbf.search.coverage import nearest
+from fastrbf.search.merit import Candidates
+
+_TRIALS = 48
+_SPREADS = (1.0, 0.3)  # Of the trial points, in radii.
+_PUSHES = 2
+
+
+@dataclass(frozen=True, kw_only=True)
+class CORS(SurrogateOptions):
+    """Regis and Shoemaker's method: minimise the surrogate away from the points taken.
+
+    Each step keeps the next of `distances` (β), as a share of the largest distance that any point
+    could keep. A step with β = 0 closes each cycle.
+    """
+
+    distances: tuple[float, ...] = (0.95, 0.25, 0.05, 0.03)
+
+    name = "cors"
+    takes = SurrogateOptions.takes | {"cheap_oracle"}
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        shares = _checks.real_array(self.distances, "distances")
+        if shares.ndim != 1 or not len(shares) or not np.all((shares > 0) & (shares <= 1)):
+            raise ValueError(
+                f"distances must be a sequence of numbers in (0, 1], not {self.distances!r}"
+            )
+        object.__setattr__(self, "distances", tuple(shares.tolist()))
+
+    def _start(self, context: Context) -> Method:
+        return with_cheap_oracle(MeritCycle(context, self, _lowest_apart, self.distances), context)
+
+
+def _lowest_apart(context: Context, fit: Fit, found: Candidates, share: float) -> Array:
+    space, taken = context.space, context.ledger.taken_u
+    gaps = nearest(found.points, taken)[0]
+    radius = share * gaps.max()
+    values = np.where(gaps >= radius, penalised(found.outputs), np.inf)
+    best, least = found.points[values.argmin()], values.min()
+    # The solution mostly lies on a sphere around a node, which random points would miss.
+    for spread in _SPREADS:
+        steps = context.rng.standard_normal((_TRIALS, space.dim)) / np.sqrt(space.dim)
+        trials = best + spread * radius * steps
+        trials[::2] += spread * (found.points[0] - best)
+        trials = space.snap(_pushed_out(trials, taken, radius))
+        trials = trials[(nearest(trials, taken)[0] >= radius) & (space.violation(trials) == 0)]
+        if len(trials) and (values := penalised(fit.interpolant(trials).T)).min() < least:
+            best, least = trials[values.argmin()], values.min()
+    return best
+
+
+def _pushed_out(points: Array, nodes: Array, radius: float) -> Array:
+    """Move points that are too near a node straight away from it, as far as the cube allows."""
+    for _ in range(_PUSHES):
+        gaps, positions = nearest(points, nodes)
+        stretch = np.maximum(1.001 * radius / np.maximum(gaps, 1e-12) - 1, 0.0)
+        points = np.clip(points + stretch[:, None] * (points - nodes[positions]), 0.0, 1.0)
+    return points

@@ -1,0 +1,80 @@
+"""The quality function: most certainty gained where values are low (Quttineh, Introduction (12))."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fastrbf import _checks
+from fastrbf._types import Array
+from fastrbf.methods.base import Context, Method
+from fastrbf.methods.merit_cycle import MeritCycle, penalised
+from fastrbf.methods.oracle import with_cheap_oracle
+from fastrbf.methods.surrogate import Fit, SurrogateOptions
+from fastrbf.search.coverage import nearest, quality
+from fastrbf.search.merit import Candidates
+
+# The sample fills the cube, and boxes of these half-widths around the surrogate's minimiser.
+_BOXES = np.array([1.0, 1.0, 0.25, 0.06, 0.015])
+_POINTS_PER_BOX = 128
+_HEAVIEST = 48
+_NEGLIGIBLE = 1e-6
+
+
+@dataclass(frozen=True, kw_only=True)
+class Quality(SurrogateOptions):
+    """The quality function of Jakobsson and others: fill the gaps where the surrogate is low.
+
+    A place has weight exp(−σ·s), with s in median gaps above the minimum. Each step takes the next
+    σ from `focus`, where 0 only fills space. A step to the surrogate's minimiser closes each cycle.
+    """
+
+    focus: tuple[float, ...] = (3.0, 30.0, 300.0)
+
+    name = "quality"
+    takes = SurrogateOptions.takes | {"cheap_oracle"}
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        focus = _checks.finite_array(self.focus, "focus")
+        if focus.ndim != 1 or not len(focus) or focus.min() < 0:
+            raise ValueError(f"focus must be a sequence of numbers from 0 up, not {self.focus!r}")
+        object.__setattr__(self, "focus", tuple(focus.tolist()))
+
+    def _start(self, context: Context) -> Method:
+        return with_cheap_oracle(MeritCycle(context, self, _highest_quality, self.focus), context)
+
+
+def _highest_quality(context: Context, fit: Fit, found: Candidates, focus: float) -> Array:
+    space = context.space
+    sample, volumes = integration_rule(found.points[0], context.rng)
+    sample = space.snap(sample)
+    feasible = space.violation(sample) == 0
+    if feasible.sum() >= _HEAVIEST:
+        sample, volumes = sample[feasible], volumes[feasible]
+    else:  # The feasible set is too thin for the rule, but the pool lies in it.
+        sample, volumes = found.points, np.ones(len(found.points))
+    gaps, values = nearest(sample, context.ledger.taken_u)[0], penalised(fit.interpolant(sample).T)
+    values = np.maximum(values - values[gaps > 0].min(initial=values.max()), 0.0)
+    weights = volumes * np.exp(-focus * values)
+    stakes = weights * gaps
+    kept = stakes >= _NEGLIGIBLE * stakes.max()
+    points = np.concatenate([found.points, sample[np.argsort(-stakes, kind="stable")[:_HEAVIEST]]])
+    return points[quality(points, sample[kept], gaps[kept], weights[kept]).argmax()]
+
+
+def integration_rule(centre: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+    """Quasi-random points of the unit cube, denser near `centre`, and the volume each stands for.
+
+    They follow a Kronecker sequence on the generalised golden ratio, with a random shift.
+    """
+    dim, ratio = len(centre), 2.0
+    for _ in range(30):
+        ratio = (1 + ratio) ** (1 / (dim + 1))
+    counts = np.arange(len(_BOXES) * _POINTS_PER_BOX)[:, None]
+    unit = rng.random(dim) + counts * ratio ** -np.arange(1.0, dim + 1)
+    unit = (unit - np.floor(unit)).reshape(len(_BOXES), _POINTS_PER_BOX, dim)
+    low, high = np.maximum(centre - _BOXES[:, None], 0.0), np.minimum(centre + _BOXES[:, None], 1.0)
+    points = (low[:, None] + unit * (high - low)[:, None]).reshape(-1, dim)
+    inside = np.abs(points - centre).max(axis=1)[:, None] <= _BOXES + 1e-12
+    densities = _POINTS_PER_BOX / np.maximum((high - low).prod(axis=1), 1e-300)
+    return points, 1 / (inside @ densities)
