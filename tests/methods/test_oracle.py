@@ -36,18 +36,18 @@ def surrogate_of(x0, y0):
     return Surrogate(optimizer._context, fastrbf.Gutmann(kernel="cubic", scaling="none"))
 
 
-@pytest.mark.parametrize("method", ["auto", "gutmann", CORS(), Quality()], ids=str)
+@pytest.mark.parametrize("method", ["auto", "gutmann", CORS(), Quality()])
 @pytest.mark.parametrize("batch", [1, 4])
 def test_a_run_goes_from_cheap_to_exact_and_reports_an_exact_point(method, batch):
-    optimizer = fastrbf.Optimizer(SQUARE, method=method, cheap_oracle=THIRD, max_evals=36, seed=0)
+    optimizer = fastrbf.Optimizer(SQUARE, method=method, cheap_oracle=THIRD, max_evals=64, seed=0)
     result = drive(optimizer, batch=batch)
     exact = result.history.exact
     assert (~exact[:8]).sum() >= 4
-    assert exact[-8:].all()
+    assert exact[60:].all()
     assert result.fun == bowl(result.x) < 1.01
     assert (result.nfev, result.nfev_cheap) == (exact.sum(), (~exact).sum())
     assert result.cost == pytest.approx(result.nfev + result.nfev_cheap / 3)
-    assert 35 < result.cost <= 36
+    assert 63 < result.cost <= 64
 
 
 def test_minimize_calls_both_oracles_and_resumes_without_repeating(tmp_path):
@@ -125,6 +125,16 @@ def test_promising_cheap_values_are_confirmed_at_once(answer, target, confirmed)
     following = optimizer.ask()
     assert np.array_equal(following, x) == confirmed
     assert optimizer.oracle(following) == "exact" or not confirmed
+
+
+@pytest.mark.parametrize(("reach", "wanted"), [(1e-6, "cheap"), (50.0, "exact")])
+def test_a_point_goes_to_the_exact_oracle_if_noise_would_hide_its_rank(reach, wanted):
+    x0 = np.random.default_rng(0).random((9, 2))
+    y0 = [bowl(x) for x in x0[:8]] + [(y := bowl(x0[8]) + 60, y - reach, y + reach)]
+    optimizer = fastrbf.Optimizer(
+        SQUARE, method=CORS(distances=[1.0]), x0=x0, y0=y0, cheap_oracle=THIRD, design=x0, seed=0
+    )
+    assert optimizer.oracle(optimizer.ask()) == wanted
 
 
 @pytest.mark.parametrize("budget", [1, 2, 3, 5])

@@ -3,12 +3,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import lsq_linear
-from tests.reference import DenseRBF
 
 from fastrbf.models.bumpiness import Bumpiness
 from fastrbf.models.factor import Factor
 from fastrbf.models.interpolant import Interpolant
 from fastrbf.models.radial import default_shape
+from tests.reference import DenseRBF
 
 
 def interpolant(points, values, kernel="cubic"):

@@ -41,7 +41,8 @@ class CORS(SurrogateOptions):
         object.__setattr__(self, "distances", tuple(shares.tolist()))
 
     def _start(self, context: Context) -> Method:
-        return with_cheap_oracle(MeritCycle(context, self, _lowest_apart, self.distances), context)
+        cycle = MeritCycle(context, self, _lowest_apart, self.distances)
+        return with_cheap_oracle(cycle, context, self)
 
 
 def _lowest_apart(context: Context, fit: Fit, found: Candidates, share: float) -> Array:

@@ -2,37 +2,40 @@
 
 import numpy as np
 
-from fastrbf._types import BoolArray
+from fastrbf._types import Array, BoolArray
 from fastrbf.ledger import Ledger
 from fastrbf.methods.base import Context, Method, Proposal
+from fastrbf.methods.surrogate import Surrogate, SurrogateOptions
 
-# What ends the fast phase, in cheap evaluations per (dim + 1): in all, since the last clear gain,
-# and of those whose limits allow each to be the best.
-_MOST_CHEAP, _MOST_STALLED, _MOST_TIED = 20, 6, 2
+# What ends the fast phase, per (dim + 1): evaluations in all, and cheap ones since a clear gain.
+_MOST_EVALUATIONS, _MOST_STALLED = 20, 6
 _LARGEST_BUDGET_SHARE = 0.3
 _WORTHWHILE_GAIN = 0.01  # Rule (b), as a share of the width between the limits.
 
 
-def with_cheap_oracle(method: Method, context: Context) -> Method:
+def with_cheap_oracle(method: Method, context: Context, options: SurrogateOptions) -> Method:
     """Let a method that searches a `Surrogate` use the run's cheap oracle, if there is one."""
-    return method if context.cheap_cost is None else _TwoOracles(method, context)
+    return method if context.cheap_cost is None else _TwoOracles(method, context, options)
 
 
 def in_fast_phase(context: Context) -> bool:
-    """Whether new points go to the cheap oracle. Exact values cannot bring this phase back."""
+    """Whether new points may go to the cheap oracle. Exact values cannot bring this phase back."""
     ledger, cost = context.ledger, context.cheap_cost
     if cost is None or context.left < 1 + cost:
         return False
     cheap, size = np.flatnonzero(~ledger.exact), context.space.dim + 1
     count = len(cheap) + sum(pending.asked.cheap for pending in ledger.pending.values())
-    if count >= _MOST_CHEAP * size or count * cost >= _LARGEST_BUDGET_SHARE * context.max_evals:
+    if count * cost >= _LARGEST_BUDGET_SHARE * context.max_evals:
+        return False
+    if sum(told.counted for told in ledger.told) + len(ledger.pending) >= _MOST_EVALUATIONS * size:
         return False
     lower, upper = (limit[cheap] for limit in ledger.limits)
     usable = np.flatnonzero(~np.isnan(ledger.y[cheap]) & (ledger.violation[cheap] == 0))
     if not len(usable):
         return len(cheap) < 2 * size
-    tied = usable[lower[usable] <= upper[usable].min()]
-    return len(cheap) - tied[0] < _MOST_STALLED * size and len(tied) < _MOST_TIED * size
+    # The earliest point that may still be the best one marks the last clear gain.
+    gain = usable[lower[usable] <= upper[usable].min()][0]
+    return bool(len(cheap) - gain < _MOST_STALLED * size)
 
 
 def confirmation(ledger: Ledger, index: int) -> Proposal | None:
@@ -46,8 +49,9 @@ def confirmation(ledger: Ledger, index: int) -> Proposal | None:
 class _TwoOracles:
     """Sends a method's points to the oracle of the phase, and confirms promising cheap ones."""
 
-    def __init__(self, method: Method, context: Context) -> None:
+    def __init__(self, method: Method, context: Context, options: SurrogateOptions) -> None:
         self._method, self._context = method, context
+        self._forecast = Surrogate(context, options)
         self._judged = 0
         self._offered: set[int] = set()
 
@@ -58,21 +62,34 @@ class _TwoOracles:
         if (proposal := self._method.propose()) is None:
             # The space may be used up, and must not be left with its best point unconfirmed.
             return self._confirm_lowest(ledger.limits[0] < self._best_exact())
-        return proposal._replace(cheap=in_fast_phase(context) and ledger.find(proposal.u) is None)
+        needs_exact = proposal.phase == "refinement" or ledger.find(proposal.u) is not None
+        cheap = not needs_exact and in_fast_phase(context) and not self._is_close_call(proposal.u)
+        return proposal._replace(cheap=cheap)
+
+    def _is_close_call(self, u: Array) -> bool:
+        """Whether u is expected so near the best value that the noise would hide the difference."""
+        ledger = self._context.ledger
+        usable = ~np.isnan(ledger.y) & (ledger.violation == 0)
+        cheap = np.flatnonzero(usable & ~ledger.exact)
+        if not len(cheap) or (fit := self._forecast.fit()) is None:
+            return False
+        (lower, upper), lowest = ledger.limits, cheap[ledger.y[cheap].argmin()]
+        level = upper[usable].min() + (upper[lowest] / 2 - lower[lowest] / 2)
+        return bool(fit.interpolant(u[None])[0, 0] < fit.scaling(level))
 
     def _due(self) -> BoolArray:
         """The evaluations that deserve the exact oracle now."""
         context, ledger = self._context, self._context.ledger
-        y, (lower, upper) = ledger.y, ledger.limits
+        y, (lower, upper), best = ledger.y, ledger.limits, self._best_exact()
         due = lower <= (-np.inf if context.target is None else context.target)  # Rule (a)
         new, self._judged = self._judged, len(ledger)
         if in_fast_phase(context):  # Rule (b)
             known = np.fmin.reduce(lower[:new][ledger.violation[:new] == 0], initial=np.inf)
-            due[new:] |= (y + _WORTHWHILE_GAIN * (upper - lower))[new:] < known
+            due[new:] |= (y + _WORTHWHILE_GAIN * (upper - lower))[new:] < min(known, best)
         elif context.left < 2:  # The last evaluation goes to a point that is probably better.
-            due |= y < self._best_exact()
+            due |= y < best
         elif not any(pending.asked.phase == "confirm" for pending in ledger.pending.values()):
-            due |= upper < self._best_exact()
+            due |= upper < best
         return due
 
     def _best_exact(self) -> float:

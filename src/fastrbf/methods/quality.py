@@ -1,4 +1,4 @@
-"""The quality function: most certainty gained where values are low (Quttineh, Introduction (12))."""
+"""The quality function: certainty gained where values are low (Quttineh, Introduction (12))."""
 
 from dataclasses import dataclass
 
@@ -41,7 +41,8 @@ class Quality(SurrogateOptions):
         object.__setattr__(self, "focus", tuple(focus.tolist()))
 
     def _start(self, context: Context) -> Method:
-        return with_cheap_oracle(MeritCycle(context, self, _highest_quality, self.focus), context)
+        cycle = MeritCycle(context, self, _highest_quality, self.focus)
+        return with_cheap_oracle(cycle, context, self)
 
 
 def _highest_quality(context: Context, fit: Fit, found: Candidates, focus: float) -> Array:

@@ -41,4 +41,4 @@ class Gutmann(SurrogateOptions):
     def _start(self, context: Context) -> Method:
         from fastrbf.methods.gutmann.method import GutmannMethod
 
-        return with_cheap_oracle(GutmannMethod(context, self), context)
+        return with_cheap_oracle(GutmannMethod(context, self), context, self)
