@@ -59,7 +59,7 @@ def convergence(result: _Run, ax: Axes | None = None) -> Axes:
         ax.scatter(count[history.failed], top, transform=ax.get_xaxis_transform(), **_FAILED)
     ax.set(xlabel="evaluation", ylabel="value", title="Convergence")
     ax.margins(y=0.08)
-    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
     ax.legend(ncols=5, fontsize="small", **_BELOW)
     return ax
 
@@ -126,7 +126,7 @@ def slices(result: _Run, variables: _Variables = None, figure: Figure | None = N
         first = first or ax
         _draw_slice(result, index, ax)
         ax.set_ylabel("" if place % columns else "value")
-    labelled = figure.axes[-1].get_legend_handles_labels()
+    labelled = figure.axes[-len(chosen)].get_legend_handles_labels()
     figure.legend(*labelled, loc="outside lower center", ncols=3, frameon=False)
     figure.suptitle("Surrogate through the best point")
     return figure

@@ -25,7 +25,7 @@ PROGRAM = BASE + '[program]\ncommand = ["{python}", "{a}"]\n'
         (BASE + 'b = ["x", "y"]', "choices"),
         (BASE + "value = [0, 1]", "reserved"),
         (BASE + "[[constraints]]\ncoefficients = { A = 1 }\nhigh = 1", "Did you mean 'a'?"),
-        (BASE + "[[constraints]]\ncoefficients = { a = 1 }", "low, high or both"),
+        (BASE + "[constraints]\ncoefficients = { a = 1 }", "low, high or both"),
         ("method = “grid”\n" + BASE, "straight quotes"),
         ("target = 1,5\n" + BASE, "decimal point"),
         ('journal = "C:\\temp\\new"\n' + BASE, "single quotes"),

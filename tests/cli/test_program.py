@@ -119,6 +119,13 @@ def test_a_failure_may_stop_the_run(cli, tmp_path):
     assert f"Best value: {point['x']['a']}" in cli("run p.toml").out
 
 
+def test_a_folder_that_cannot_be_made_marks_no_point_as_failed(cli, tmp_path):
+    write_problem(tmp_path, "echo 1", 'folder = "sim.sh/runs"')
+    with pytest.raises(SystemExit, match="cannot start an evaluation"):
+        cli("run p.toml")
+    assert len(read_journal("p.jsonl").history) == 0
+
+
 def test_a_live_run_can_be_read_and_killed(cli, tmp_path):
     script = 'case "$PWD" in *3) echo $$ > ../pid; exec sleep 600;; esac; echo $1'
     write_problem(tmp_path, script, top="max_evals = 4")

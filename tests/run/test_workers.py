@@ -12,7 +12,7 @@ import pytest
 
 import fastrbf
 from fastrbf.stopping import Status
-from tests.run.toys import BOX, PATIENCE, ROOT, Walk, bowl, is_gone, wait_until
+from tests.run.toys import BOX, PATIENCE, ROOT, Walk, bowl, dying_at, is_gone, wait_until
 
 BAD = [1.0, 1.0]
 posix = pytest.mark.skipif(os.name != "posix", reason="needs signals")
@@ -193,14 +193,14 @@ def test_workers_do_not_outlive_the_run(tmp_path, how):
     assert how == "SIGKILL" or "partial_result" in (tmp_path / "log").read_text()
 
 
-def test_a_broken_executor_ends_the_run_with_its_result():
-    with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as pool:
-        assert run(np.sum, workers=pool).nfev == 8
-        with pytest.raises(BrokenExecutor):
-            pool.submit(os._exit, 1).result()
-        with pytest.raises(BrokenExecutor) as caught:
-            run(np.sum, workers=pool, x0=BAD, y0=2.0)
-    assert caught.value.partial_result.fun == 2.0
+def test_a_broken_executor_ends_the_run_and_marks_no_failure():
+    with (
+        ProcessPoolExecutor(1, mp_context=get_context("spawn")) as pool,
+        pytest.raises(BrokenExecutor) as caught,
+    ):
+        run(dying_at, args=(BAD,), workers=pool, x0=[[0, 0], BAD], retries=0)
+    result = caught.value.partial_result
+    assert (list(result.history.fun), list(result.lost[0][0])) == ([bowl(np.zeros(2))], BAD)
 
 
 def test_a_sequential_method_says_so():

@@ -1,5 +1,6 @@
 """A method that compiles nothing, so that tests of the machinery start quickly."""
 
+import os
 import time
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,6 +16,10 @@ ROOT = Path(__file__).parents[2]
 
 def bowl(x):
     return float(((x - 0.4) ** 2).sum())
+
+
+def dying_at(x, point):
+    return os._exit(1) if list(x) == point else bowl(x)
 
 
 def is_gone(pid):

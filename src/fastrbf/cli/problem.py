@@ -126,6 +126,8 @@ def _quote_line(text: str, error: Exception) -> str:
 
 
 def _interpret(path: Path, top: dict[str, Any]) -> Problem:
+    if isinstance(top.get("constraints"), dict):  # [constraints] for [[constraints]]
+        top["constraints"] = [top["constraints"]]
     _check_table(top, _TOP_KEYS, "the top of the file", required="variables")
     variables = [_read_variable(name, entry) for name, entry in top["variables"].items()]
     if not variables:

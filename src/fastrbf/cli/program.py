@@ -92,12 +92,12 @@ class Program:
         return _PLACEHOLDER.sub(replace, text)
 
     def __call__(self, point: dict[str, Any]) -> float:
-        folder = self._prepare(point)
-        command = [self._fill(word, point) for word in self._command]
-        with open(folder / _STDOUT, "wb") as stdout, open(folder / _STDERR, "wb") as stderr:
-            code = subprocess.call(
-                command, cwd=folder, stdin=subprocess.DEVNULL, stdout=stdout, stderr=stderr
-            )
+        try:
+            folder = self._prepare(point)
+            code = self._execute([self._fill(word, point) for word in self._command], folder)
+        except OSError as error:
+            # A full disk is no fault of the point's, so this must not be skipped as a failure.
+            raise SystemExit(f"fastrbf: error: cannot start an evaluation: {error}") from None
         if code:
             cause = f"exit code {code}" if code > 0 else f"killed by signal {-code}"
         elif not (folder / self._output).is_file():
@@ -108,6 +108,13 @@ class Program:
             if value is not None and math.isfinite(value):
                 return value
         raise ProgramFailed(cause + describe_folder(folder))
+
+    @staticmethod
+    def _execute(command: list[str], folder: Path) -> int:
+        with open(folder / _STDOUT, "wb") as stdout, open(folder / _STDERR, "wb") as stderr:
+            return subprocess.call(
+                command, cwd=folder, stdin=subprocess.DEVNULL, stdout=stdout, stderr=stderr
+            )
 
     def _prepare(self, point: dict[str, Any]) -> Path:
         folder = self._new_folder()

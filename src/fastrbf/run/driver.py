@@ -7,6 +7,7 @@ import time
 import warnings
 from collections import Counter, deque
 from collections.abc import Callable
+from concurrent.futures import BrokenExecutor
 from dataclasses import dataclass
 from typing import Any
 
@@ -94,7 +95,7 @@ class Driver:
         optimizer = self._optimizer
         if self._running >= (self._policy.max_pending or self._workers.capacity):
             return False
-        if self._stop or self._error or reason_to_stop(optimizer._context):
+        if self._stop or self._error is not None or reason_to_stop(optimizer._context):
             return False
         has_work = self._waiting or optimizer._has_budget()
         if has_work and optimizer._events and time.perf_counter() >= self._deadline:
@@ -157,7 +158,10 @@ class Driver:
         if isinstance(report.error, AttemptLost):
             return self._retry(report.asked, str(report.error))
         error = report.error
-        if error is None:
+        if isinstance(error, BrokenExecutor):  # It takes no more work, so the point stays pending.
+            lost = Lost(report.asked.row, "a worker died and broke the executor")
+            self._keep(self._optimizer._note_lost, lost)
+        elif error is None:
             try:
                 return self._read(report.returned, report.asked.cheap)
             except (TypeError, ValueError) as invalid:
@@ -208,7 +212,8 @@ class Driver:
     def _announce(self) -> None:
         self._progress.update()
         callback = self._policy.callback
-        if callback is None or self._error or (self._stop and self._stop[0] == Status.CALLBACK):
+        called_off = self._stop is not None and self._stop.status == Status.CALLBACK
+        if callback is None or called_off or self._error is not None:
             return
         try:
             stop = bool(callback(self._result(None, final=False)))

@@ -7,7 +7,7 @@ import queue
 import time
 import uuid
 from collections.abc import Callable
-from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
 from typing import Any
 
 from fastrbf.events import Asked
@@ -51,14 +51,7 @@ class ExecutorWorkers:
             return None
         asked = self._busy.pop(future)
         error = CancelledError() if future.cancelled() else future.exception()
-        if error is None:
-            return Report(asked, future.result())
-        if self._means_death(error):
-            error = AttemptLost(f"its worker died ({type(error).__name__})")
-        return Report(asked, error=error)
-
-    def _means_death(self, error: BaseException) -> bool:
-        return isinstance(error, BrokenExecutor)
+        return Report(asked, future.result() if error is None else None, error)
 
     def close(self) -> None:
         for future in self._busy:
@@ -86,10 +79,13 @@ class DaskWorkers(ExecutorWorkers):
         call = _AtMostOnce(functools.partial(self._call, point, cheap))
         return self._executor.submit(call)
 
-    def _means_death(self, error: BaseException) -> bool:
+    def collect(self, wait: bool) -> Report | None:
         from distributed import KilledWorker
 
-        return isinstance(error, KilledWorker)
+        report = super().collect(wait)
+        if report is not None and isinstance(report.error, KilledWorker):
+            return Report(report.asked, error=AttemptLost("its worker died"))
+        return report
 
 
 class _AtMostOnce:

@@ -72,7 +72,7 @@ class LocalWorkers:
             cause = f"its worker died with {code[1]}" if code else "its worker died"
             return Report(asked, error=AttemptLost(cause))
         self._idle.append(process)
-        return Report(asked, None if error else future.result(), error)
+        return Report(asked, future.result() if error is None else None, error)
 
     def _end_overdue(self) -> Report | None:
         cutoff = time.monotonic() - self._timeout
