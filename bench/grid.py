@@ -15,7 +15,6 @@ import scipy.optimize
 import fastrbf
 from fastrbf import problems
 
-
 BUDGET = 200
 REDUCTIONS = np.array([1e-1, 1e-2, 1e-6])
 PAPER_CASES = 46

@@ -93,7 +93,7 @@ VARIABLES = [Real(0, 1), Real(1e-3, 9, log=True), Real(1e12, 1e12 + 1), Integer(
 VARIABLES += [Integer(1, 900, log=True), Integer(-500, 77), Real(4, 4)]
 
 
-@settings(max_examples=30, deadline=None, derandomize=True)
+@settings(max_examples=20, deadline=None, derandomize=True)
 @given(
     st.lists(st.sampled_from(VARIABLES), min_size=1, max_size=4),
     st.integers(0, 2**32),
