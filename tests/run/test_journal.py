@@ -334,6 +334,7 @@ def test_a_full_disk_keeps_the_last_evaluation_in_the_result(path, monkeypatch, 
         {"cheap_oracle": fastrbf.CheapOracle(cheap, 0.25)},
         {"constraints": NonlinearConstraint(np.sum, 1.5, 9), "x0": [0.4, 0.4]},
         {"target": 0.5},
+        {"noisy": True, "method": "grid", "max_evals": 20},
     ],
     ids=lambda keywords: next(iter(keywords)),
 )

@@ -121,6 +121,16 @@ def test_an_exception_carries_the_result(error, batch_size):
     assert repr(result.fun) in error.__notes__[-1]
 
 
+def test_an_interrupt_while_the_run_winds_up():
+    class Slow(Walk):
+        def _estimate(self, context):
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt) as caught:
+        fastrbf.minimize(bowl, BOX, method=Slow(), noisy=True, max_evals=5)
+    assert caught.value.partial_result.nfev == 5
+
+
 def test_a_failing_callback_keeps_the_evaluation():
     with pytest.raises(ZeroDivisionError) as caught:
         fastrbf.minimize(bowl, BOX, callback=lambda result: 0 / (3 - result.nfev))

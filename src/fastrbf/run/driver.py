@@ -59,6 +59,16 @@ class Driver:
     def run(self) -> OptimizeResult:
         """Run to the end. Any exception leaves with the result so far attached."""
         try:
+            self._drive()
+            if self._error is None:
+                return self._result(self._stop, final=True)
+        except BaseException as error:  # A second Ctrl-C, or one while the run winds up.
+            self._error = error
+        self._attach_result(self._error)
+        raise self._error
+
+    def _drive(self) -> None:
+        try:
             self._take_up_pending()
             while (started := self._start_one()) or self._running or self._tell_batch():
                 self._collect(wait=not started)
@@ -71,10 +81,6 @@ class Driver:
             self._optimizer._leave_journal()
             self._optimizer._release_held()
             self._workers.close()
-        if self._error is None:
-            return self._result(self._stop, final=True)
-        self._attach_result(self._error)
-        raise self._error
 
     def _take_up_pending(self) -> None:
         """Queue what an earlier run left in flight, as far as budget and constraints allow."""

@@ -10,7 +10,8 @@ import numpy as np
 from scipy.optimize import NonlinearConstraint, OptimizeResult
 
 from fastrbf.events import Event, Row
-from fastrbf.methods.base import Context, MethodOptions
+from fastrbf.methods import METHODS
+from fastrbf.methods.base import Context, Estimate, MethodOptions
 from fastrbf.optimizer import AskTell
 from fastrbf.outcomes import CheapOracle, CostlyConstraints
 from fastrbf.run.journal import Contents, read_contents
@@ -54,9 +55,11 @@ def take_snapshot(path: Path) -> Snapshot:
     return Snapshot(contents, events, settings.space, result, bool(lines.torn))
 
 
+@dataclasses.dataclass(frozen=True)
 class _NoMethod(MethodOptions):
     """Stands in for the run's method, which a reader never asks for a point."""
 
+    original: str
     name = "none"
     takes = frozenset({"constraints", "costly_constraints", "noisy", "cheap_oracle"})
 
@@ -66,6 +69,9 @@ class _NoMethod(MethodOptions):
     def _design_size(self, context: Context) -> int:
         return 0
 
+    def _estimate(self, context: Context) -> Estimate | None:
+        return METHODS[self.original]()._estimate(context) if self.original in METHODS else None
+
 
 def _settings(contents: Contents) -> Settings:
     stored, described = contents.settings, contents.problem["variables"]
@@ -74,7 +80,7 @@ def _settings(contents: Contents) -> Settings:
         bounds = dict(zip([variable["name"] for variable in described], bounds, strict=True))
     settings = read_settings(
         bounds,
-        method=_NoMethod(),
+        method=_NoMethod(stored["method"]),
         max_evals=stored["max_evals"],
         seed=stored["seed"],
         costly_constraints=stored["costly"] and _costly(stored["costly"]),
