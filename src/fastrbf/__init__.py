@@ -5,8 +5,16 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from fastrbf.history import History as History
+    from fastrbf.methods.arbf import ARBF as ARBF
+    from fastrbf.methods.auto import Auto as Auto
+    from fastrbf.methods.cors import CORS as CORS
+    from fastrbf.methods.dycors import DYCORS as DYCORS
+    from fastrbf.methods.ego import EGO as EGO
+    from fastrbf.methods.ego import OneStageEGO as OneStageEGO
     from fastrbf.methods.grid import Grid as Grid
     from fastrbf.methods.gutmann import Gutmann as Gutmann
+    from fastrbf.methods.quality import Quality as Quality
+    from fastrbf.models.interpolator import RBFInterpolator as RBFInterpolator
     from fastrbf.models.rbf import DegeneratePointsError as DegeneratePointsError
     from fastrbf.models.rbf import RBFModel as RBFModel
     from fastrbf.optimizer import SearchFinished as SearchFinished
@@ -15,6 +23,7 @@ if TYPE_CHECKING:
     from fastrbf.run.logfile import JournalError as JournalError
     from fastrbf.run.minimize import minimize as minimize
     from fastrbf.run.optimizer import Optimizer as Optimizer
+    from fastrbf.run.snapshot import read_journal as read_journal
     from fastrbf.space import Categorical as Categorical
     from fastrbf.space import Integer as Integer
     from fastrbf.space import Real as Real
@@ -26,22 +35,31 @@ __version__ = "0.1.0"
 
 # Names load on first use, so that the command line answers without importing SciPy or Numba.
 _HOMES = {
+    "ARBF": "fastrbf.methods.arbf",
+    "Auto": "fastrbf.methods.auto",
+    "CORS": "fastrbf.methods.cors",
     "Categorical": "fastrbf.space",
     "CheapOracle": "fastrbf.outcomes",
     "CostlyConstraints": "fastrbf.outcomes",
+    "DYCORS": "fastrbf.methods.dycors",
     "DegeneratePointsError": "fastrbf.models.rbf",
     "Design": "fastrbf.space.designs",
+    "EGO": "fastrbf.methods.ego",
     "Grid": "fastrbf.methods.grid",
     "Gutmann": "fastrbf.methods.gutmann",
     "History": "fastrbf.history",
     "Integer": "fastrbf.space",
     "JournalError": "fastrbf.run.logfile",
+    "OneStageEGO": "fastrbf.methods.ego",
     "Optimizer": "fastrbf.run.optimizer",
+    "Quality": "fastrbf.methods.quality",
+    "RBFInterpolator": "fastrbf.models.interpolator",
     "RBFModel": "fastrbf.models.rbf",
     "Real": "fastrbf.space",
     "SearchFinished": "fastrbf.optimizer",
     "get_num_threads": "fastrbf_kernels._threads",
     "minimize": "fastrbf.run.minimize",
+    "read_journal": "fastrbf.run.snapshot",
     "set_num_threads": "fastrbf_kernels._threads",
 }
 _SUBMODULES = ("integrations", "plot", "problems")

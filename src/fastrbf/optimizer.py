@@ -35,6 +35,7 @@ class AskTell:
     _context: Context
     _next: Asked | None
     _converged: str | None
+    _changed_at = 0  # How many events came before the present settings.
 
     def __init__(self, settings: Settings, stored: Sequence[Event] = ()) -> None:
         self._settings = settings
@@ -209,7 +210,9 @@ class AskTell:
         twin._settings = self._settings
         proposer: Proposer | None = None
         in_step = True
-        for event in self._events:
+        for index, event in enumerate(self._events):
+            if index == self._changed_at and not in_step:
+                proposer, in_step = None, True
             if in_step and isinstance(event, Asked):
                 proposer = proposer or Proposer(self._settings, twin._context)
                 try:

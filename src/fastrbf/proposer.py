@@ -6,6 +6,7 @@ from fastrbf._blas import single_threaded_blas
 from fastrbf._types import Array
 from fastrbf.events import Asked, Row
 from fastrbf.methods.base import Context, Converged, Proposal
+from fastrbf.methods.oracle import in_fast_phase
 from fastrbf.search.gaps import emptiest_point
 from fastrbf.settings import Settings
 from fastrbf.space.designs import initial_design
@@ -66,7 +67,7 @@ class Proposer:
         if u is None:
             feasible = "feasible " if context.space.constraints is not None else ""
             raise Converged(f"The search space is exhausted: every {feasible}point has been tried.")
-        return Asked(context.ledger.row_of(u), "fill")
+        return Asked(context.ledger.row_of(u), "fill", in_fast_phase(context))
 
     def _value_at(self, u: Array) -> float | None:
         ledger = self._context.ledger

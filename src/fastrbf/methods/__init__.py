@@ -1,11 +1,20 @@
 """The algorithms: each decides which points come next."""
 
 from fastrbf._checks import one_of
+from fastrbf.methods.arbf import ARBF
+from fastrbf.methods.auto import Auto
 from fastrbf.methods.base import MethodOptions
+from fastrbf.methods.cors import CORS
+from fastrbf.methods.dycors import DYCORS
+from fastrbf.methods.ego import EGO, OneStageEGO
 from fastrbf.methods.grid import Grid
 from fastrbf.methods.gutmann import Gutmann
+from fastrbf.methods.quality import Quality
 
-METHODS: dict[str, type[MethodOptions]] = {"auto": Gutmann, "gutmann": Gutmann, "grid": Grid}
+METHODS: dict[str, type[MethodOptions]] = {
+    method.name: method
+    for method in (Auto, Gutmann, ARBF, Grid, DYCORS, CORS, Quality, EGO, OneStageEGO)
+}
 
 
 def resolve_method(method: str | MethodOptions) -> MethodOptions:

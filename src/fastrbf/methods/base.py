@@ -2,8 +2,9 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple, Protocol
+from typing import ClassVar, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
@@ -57,6 +58,20 @@ class Method(Protocol):
 
     def propose(self) -> Proposal | None:
         """Return an admissible point not yet taken, or None to have an empty region sampled."""
+
+
+Proposals: TypeAlias = Iterator[Proposal | None]
+
+
+class Sequential:
+    """A method written as a generator, so that it reads from top to bottom."""
+
+    def __init__(self, proposals: Proposals) -> None:
+        self._proposals = proposals
+
+    def propose(self) -> Proposal | None:
+        """The generator's next point."""
+        return next(self._proposals)
 
 
 class MethodOptions(ABC):

@@ -1,48 +1,78 @@
-"""Noticing that a search has stalled, and the design that opens the next one."""
+"""Restarts: a search on one model goes on until it stalls, then a new design opens the next."""
+
+from collections.abc import Callable, Iterator
+from typing import Protocol
 
 import numpy as np
 
 from fastrbf._types import Array
-from fastrbf.methods.base import Context
+from fastrbf.methods.base import Context, Proposal, Proposals
+from fastrbf.methods.surrogate import Surrogate
 from fastrbf.space.designs import initial_design
 
 _WORTHWHILE_GAIN = 1e-3
 
 
-class StallWatch:
-    """Counts the rounds in a row that gained little (Costa and Nannicini §2.4 (b)).
+class Search(Protocol):
+    """A search on one surrogate, in rounds."""
+
+    surrogate: Surrogate
+
+    def iteration(self) -> Proposals:
+        """The points of one round."""
+
+
+def with_restarts(context: Context, begin: Callable[[int], Search], patience: float) -> Proposals:
+    """Costa and Nannicini §2.4 (b). `begin(first)` starts on the evaluations from `first` on."""
+    ledger = context.ledger
+    yield from centre_first(context)
+    search = begin(0)
+    while True:
+        yield from _until_stalled(context, search, patience)
+        search = begin(len(ledger))
+        for u in _new_design(context):
+            if (earlier := ledger.find(u)) is not None:
+                search.surrogate.adopt(earlier)
+            elif not ledger.is_taken(u):
+                yield Proposal(u, "restart")
+
+
+def centre_first(context: Context) -> Proposals:
+    """Add the centre of the box to a small design, if it is feasible and free."""
+    space, ledger = context.space, context.ledger
+    u = space.snap(np.full((1, space.dim), 0.5))
+    if len(ledger) <= 2 * (space.dim + 1) and not (space.violation(u)[0] or ledger.is_taken(u[0])):
+        yield Proposal(u[0], "design")
+
+
+def _until_stalled(context: Context, search: Search, patience: float) -> Proposals:
+    """Run rounds until `patience` in a row gain little.
 
     A gain is measured against the gap between the best value and the lower quartile, not against
     |f|, so that a shift of f changes nothing.
     """
-
-    def __init__(self) -> None:
-        self._best = np.inf
-        self.rounds = 0
-
-    def note(self, values: Array) -> None:
-        """End a round, given all the values of this search so far."""
+    ledger = context.ledger
+    best, stalled, told = np.inf, 0, len(ledger)
+    while stalled < patience:
+        iteration = search.iteration()
+        yield next(iteration, None)  # A round without a point has a gap filled.
+        yield from iteration
+        if len(ledger) <= told + len(ledger.pending):  # Rounds within one batch count once.
+            continue
+        indices, told = search.surrogate.nodes.indices, len(ledger)
+        # Upper limits, since a lucky cheap value would never be beaten.
+        values = ledger.limits[1][indices[ledger.violation[indices] == 0]]
         values = np.sort(values[~np.isnan(values)]) / 2
-        if len(values) and values[0] < self._best - _WORTHWHILE_GAIN * (
+        stalled += 1
+        if len(values) and values[0] < best - _WORTHWHILE_GAIN * (
             values[len(values) // 4] - values[0]
         ):
-            self._best, self.rounds = values[0], 0
-        else:
-            self.rounds += 1
+            best, stalled = values[0], 0
 
 
-def restart_design(context: Context, size: int) -> list[Array]:
-    """The points of a new default design, which may repeat earlier evaluations."""
-    nothing = np.empty((0, context.space.dim))
-    plan = initial_design(context.space, None, context.rng, None, nothing, default_size=size)
-    points = []
-    while (u := plan.next(lambda u: None)) is not None:
-        points.append(u)
-    return points
-
-
-def centre_of(context: Context) -> Array | None:
-    """The centre of the box, if it is feasible and free."""
+def _new_design(context: Context) -> Iterator[Array]:
     space = context.space
-    u = space.snap(np.full((1, space.dim), 0.5))
-    return None if space.violation(u)[0] > 0 or context.ledger.is_taken(u[0]) else u[0]
+    nothing = np.empty((0, space.dim))
+    plan = initial_design(space, None, context.rng, None, nothing, default_size=space.dim + 1)
+    while (u := plan.next(lambda u: None)) is not None:
+        yield u

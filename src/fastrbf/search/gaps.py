@@ -17,7 +17,7 @@ def emptiest_point(space: Space, ledger: Ledger, rng: np.random.Generator) -> Ar
     """Return a free point in an empty region, feasible if one is known. None if none is left."""
     if space.dim == 0:
         return None if ledger.is_taken(np.empty(0)) else np.empty(0)
-    feasible = ledger.u[space.violation(ledger.u) == 0]
+    feasible = ledger.taken_u[space.violation(ledger.taken_u) == 0]
     for _ in range(3):
         candidates = feasible_sample(space, rng, _CANDIDATES, feasible)
         if (u := _farthest_free(space, ledger, candidates)) is not None:

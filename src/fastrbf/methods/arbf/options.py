@@ -1,10 +1,14 @@
 """The user's options for ARBF."""
 
+import math
 from dataclasses import dataclass
 
 from fastrbf import _checks
-from fastrbf.methods.base import Context, Method
+from fastrbf.methods.base import Context, Method, Sequential
+from fastrbf.methods.restarts import with_restarts
 from fastrbf.methods.surrogate import SurrogateOptions
+
+_STALLED_ITERATIONS = 14
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,6 +37,7 @@ class ARBF(SurrogateOptions):
         return context.space.dim + 1
 
     def _start(self, context: Context) -> Method:
-        from fastrbf.methods.arbf.method import ARBFMethod
+        from fastrbf.methods.arbf.modes import Modes
 
-        return ARBFMethod(context, self)
+        patience = _STALLED_ITERATIONS if self.restarts else math.inf
+        return Sequential(with_restarts(context, lambda at: Modes(context, self, at), patience))

@@ -1,50 +1,63 @@
 """Gutmann's method from top to bottom: cycles, refinement and restarts."""
 
-from collections.abc import Iterator
+import math
 
 import numpy as np
 
-from fastrbf.methods.base import Context, Proposal
+from fastrbf.methods.base import Context, Proposal, Proposals
 from fastrbf.methods.gutmann.cycle import TargetCycle
 from fastrbf.methods.gutmann.options import Gutmann
-from fastrbf.methods.restarts import StallWatch, centre_of, restart_design
+from fastrbf.methods.restarts import with_restarts
+from fastrbf.methods.trust_region import TrustRegion
 
 _STALLED_CYCLES = 6
+_CYCLES_BEFORE_REFINING = 3
+_REFINING_RADIUS, _REFINED = 0.1, 1e-6
+_MISSES = 1.0
 
 
-class GutmannMethod:
-    """The running method."""
+def run_gutmann(context: Context, options: Gutmann) -> Proposals:
+    """All of the method's points."""
+    patience = _STALLED_CYCLES if options.restarts else math.inf
+    return with_restarts(context, lambda first: _Cycles(context, options, first), patience)
 
-    def __init__(self, context: Context, options: Gutmann) -> None:
-        self._context, self._options = context, options
-        self._proposals = self._run()
 
-    def propose(self) -> Proposal | None:
-        """The next point."""
-        return next(self._proposals)
+class _Cycles:
+    """One model's cycles, each followed by trust-region steps while those succeed."""
 
-    def _run(self) -> Iterator[Proposal | None]:
-        context, ledger = self._context, self._context.ledger
-        size = self._options._design_size(context)
-        if len(ledger) <= 2 * size and (centre := centre_of(context)) is not None:
-            yield Proposal(centre, "design")
-        cycle = TargetCycle(context, self._options)
-        while True:
-            yield from self._cycles_until_stalled(cycle)
-            cycle = TargetCycle(context, self._options, first=len(ledger))
-            for u in restart_design(context, size):
-                if (earlier := ledger.find(u)) is not None:
-                    cycle.surrogate.adopt(earlier)
-                elif not ledger.is_taken(u):
-                    yield Proposal(u, "restart")
+    def __init__(self, context: Context, options: Gutmann, first: int) -> None:
+        self._context, self._cycle = context, TargetCycle(context, options, first)
+        self.surrogate = self._cycle.surrogate
+        self._wait = (
+            _CYCLES_BEFORE_REFINING if options.refinement and not context.noisy else math.inf
+        )
+        self._region: TrustRegion | None = None
 
-    def _cycles_until_stalled(self, cycle: TargetCycle) -> Iterator[Proposal | None]:
-        ledger = self._context.ledger
-        watch, told = StallWatch(), len(ledger)
-        while not (self._options.restarts and watch.rounds >= _STALLED_CYCLES):
-            yield cycle.propose()
-            while not cycle.at_start:
-                yield cycle.propose()
-            if len(ledger) > told + len(ledger.pending):  # Cycles within one batch count once.
-                indices, told = cycle.surrogate.nodes.indices, len(ledger)
-                watch.note(np.where(ledger.violation[indices] > 0, np.nan, ledger.y[indices]))
+    def iteration(self) -> Proposals:
+        yield self._cycle.propose()
+        while not self._cycle.at_start:
+            yield self._cycle.propose()
+        self._wait -= 1
+        if self._wait <= 0:
+            yield from self._refine()
+
+    def _refine(self) -> Proposals:
+        ledger, dim = self._context.ledger, self._context.space.dim
+        self.surrogate.nodes.follow_ledger()
+        best, region = self.surrogate.nodes.best(), self._region
+        if best is None or not ledger.exact[best]:
+            best = ledger.best
+        if best is None:
+            return
+        if region is not None:
+            region.review()
+        if region is None or not region.holds(best):
+            region = self._region = TrustRegion(self._context, best, _REFINING_RADIUS)
+        misses = 0
+        while misses < 2 + _MISSES * np.sqrt(dim) and not region.is_within(_REFINED):
+            centre = region.centre
+            if (u := region.propose()) is None:
+                return
+            yield Proposal(u, "refinement")
+            region.review()
+            misses = misses + 1 if region.centre == centre else 0

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from fastrbf import _checks
-from fastrbf.methods.base import Context, Method
+from fastrbf.methods.base import Context, Method, Sequential
 from fastrbf.methods.oracle import with_cheap_oracle
 from fastrbf.methods.surrogate import SurrogateOptions
 
@@ -39,6 +39,6 @@ class Gutmann(SurrogateOptions):
         return context.space.dim + 1
 
     def _start(self, context: Context) -> Method:
-        from fastrbf.methods.gutmann.method import GutmannMethod
+        from fastrbf.methods.gutmann.method import run_gutmann
 
-        return with_cheap_oracle(GutmannMethod(context, self), context, self)
+        return with_cheap_oracle(Sequential(run_gutmann(context, self)), context, self)

@@ -1,0 +1,37 @@
+"""The default method on noisy values: the grid descends, and smoothed RBF cycles explore."""
+
+import itertools
+
+from fastrbf.methods.auto.options import Auto, suits_the_grid
+from fastrbf.methods.base import Context, Converged, Method, Proposals, Sequential
+from fastrbf.methods.grid import Grid
+from fastrbf.methods.gutmann import Gutmann
+from fastrbf.methods.gutmann.cycle import TargetCycle
+
+# Evaluations per (dim + 1): the grid's without a new best value, and then the cycles'.
+_STALLED, _LOOK = 8, 4
+
+
+def start_noisy(context: Context, options: Auto) -> Method:
+    """Start the method."""
+    gutmann = Gutmann(kernel=options.kernel, scaling=options.scaling, max_nodes=options.max_nodes)
+    if suits_the_grid(context):
+        return Sequential(_take_turns(context, gutmann))
+    return gutmann._start(context)
+
+
+def _take_turns(context: Context, gutmann: Gutmann) -> Proposals:
+    ledger, unit = context.ledger, context.space.dim + 1
+    grid, cycle = Grid()._start(context), TargetCycle(context, gutmann)
+    for patience in itertools.count(_STALLED * unit, unit):
+        try:
+            turn = len(ledger)
+            while len(ledger) - max(turn, ledger.best or 0) < patience:
+                yield grid.propose()
+        except Converged:
+            pass
+        before = ledger.best
+        for _ in range(_LOOK * unit):
+            yield cycle.propose()
+        if ledger.best != before:
+            grid = Grid(start_level=1)._start(context)

@@ -1,0 +1,278 @@
+"""A local search with quadratic models, seeded from whatever has been evaluated nearby."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fastrbf._types import Array, BoolArray
+from fastrbf.events import Row
+from fastrbf.methods.base import Context
+from fastrbf.models.taylor import TaylorFit, fit_taylor
+from fastrbf.search.ellipsoid import Ellipsoid
+from fastrbf.search.refine import refine
+from fastrbf.space.repair import project
+
+_POINTS_PER_COEFFICIENT, _MOST_POINTS = 1.7, 130
+_ROUGHNESS_STEP = 3.0
+_POOR_GEOMETRY, _GEOMETRY_LENGTH = 1.0, 1.0
+_POOR_RATIO, _GOOD_RATIO = 0.1, 0.7
+_SHRINK, _SHRINK_POWER, _KEEP, _GROW = 0.65, 0.8, 0.5, 2.0
+_SMALLEST_EXTENT = 1e-13
+_OUTLIER = 1e6
+_PENALTY = 10.0
+_MOST_ATTEMPTS = 30
+_NEAR = 5.0
+_BESIDE = 0.5
+_DECAY = 0.95
+
+
+class _Trial(NamedTuple):
+    """A point that is being evaluated. Only a step has a predicted gain."""
+
+    row: Row
+    origin: int
+    gain: float = 0.0
+    length: float = 1.0  # In the region's own metric.
+    distance: float = 0.0
+
+
+class TrustRegion:
+    """Descends from an evaluation. Its `centre` moves only to points that it proposed.
+
+    Values are held in units of `_unit`, so that their squares neither overflow nor vanish.
+    """
+
+    def __init__(self, context: Context, centre: int, radius: float) -> None:
+        self._context, self._ledger, self._space = context, context.ledger, context.space
+        dim, outputs = context.space.dim, 1 + context.ledger.n_modelled
+        self.centre, self.region = centre, Ellipsoid(dim, radius)
+        self.converged = False
+        # The last step's length, if it went to the model's own minimum and was borne out.
+        self._distance_left = np.inf
+        self._aim, self._stride, self._fitted_at = context.ledger.u[centre], 1.0, -1
+        self._hessians, self._unit = np.zeros((outputs, dim, dim)), np.zeros(outputs)
+        self._penalties = np.zeros(outputs - 1)
+        self._roughness, self._fits = 0.1, 0
+        self._in_doubt = False
+        self._trials: list[_Trial] = []
+
+    @property
+    def waiting(self) -> int:
+        """How many of its points are being evaluated."""
+        return len(self._trials)
+
+    def review(self) -> None:
+        """Take in the outcomes of its points."""
+        ledger = self._ledger
+        for trial in [trial for trial in self._trials if trial.row not in ledger.pending]:
+            self._trials.remove(trial)
+            index = ledger.find_row(trial.row)
+            if index is None:
+                continue
+            if trial.gain > 0:
+                self._resize(self._gain(trial.origin, index) / trial.gain, trial)
+            elif np.isnan(ledger.y[index]):
+                self.region.scale(0.7)
+            if self._gain(self.centre, index) > 0:
+                self.centre = index
+
+    def propose(self) -> Array | None:
+        """The next point. None once it has converged, or has no use for another just now."""
+        self.review()
+        for _ in range(_MOST_ATTEMPTS):
+            free = self._free_coordinates()
+            if not free.any():
+                break
+            if self._trials and self._fitted_at == len(self._ledger):
+                return self._beside_aim(free)
+            self._fitted_at = len(self._ledger)
+            if (u := self._attempt(free)) is not None:
+                return u
+            if not self._trials:
+                self.region.scale(0.2 if self._space.continuous.any() else 0.6)
+                self._in_doubt = True
+        self.converged = not self._trials
+        return None
+
+    def holds(self, index: int) -> bool:
+        """Whether an evaluation lies in or near the region. If it does and is better, go there."""
+        offset = (self._ledger.u[index] - self._ledger.u[self.centre]) @ self.region.inverse
+        near = bool(offset @ offset < _NEAR**2)
+        if near and self._gain(self.centre, index) > 0:
+            self.centre = index
+        return near
+
+    def is_within(self, distance: float) -> bool:
+        """Whether the minimum seems to be found to within a distance in the unit cube."""
+        small = self._distance_left < distance or self.region.extent.max() < distance / 10
+        return self.converged or bool(small and self._ledger.violation[self.centre] == 0)
+
+    def _free_coordinates(self) -> BoolArray:
+        """Those in which the region holds another admissible point."""
+        space, extent = self._space, self.region.extent
+        free = np.where(space.continuous, extent > _SMALLEST_EXTENT, extent * space.steps > 0.5)
+        for _, columns in space.categories:
+            free[columns] = False
+        return free
+
+    def _attempt(self, free: BoolArray) -> Array | None:
+        fit = self._fit()
+        if fit is None:
+            return None
+        centre, region = self._ledger.u[self.centre], self.region
+        leads = not any(trial.gain > 0 for trial in self._trials)
+        if leads and self._in_doubt and (u := self._geometry_point(fit, free)) is not None:
+            self._in_doubt = False
+            return self._note(u)
+        u = self._model_minimum(fit, free)
+        self._aim = u
+        z = (u - centre) @ region.inverse
+        changes = (fit.gradients + 0.5 * fit.hessians @ z) @ z
+        changes = changes.clip(-1e6, 1e6) * self._unit
+        excess = self._ledger.excess[self.centre]
+        relief = np.maximum(excess, 0) - np.maximum(excess + changes[1:], 0)
+        gain, length = float(self._penalties @ relief - changes[0]), float(z @ z) ** 0.5
+        self._stride = length
+        if not leads:  # Only one step at a time is judged.
+            gaps = np.linalg.norm((self._ledger.pending_u - u) @ region.inverse, axis=1)
+            return self._note(u) if gaps.min() > 0.3 * length else None
+        if self._space.constraints is None and not len(excess):
+            region.align(fit.hessians[0], gain / self._unit[0])
+        if gain <= 1e-15 * abs(self._ledger.y[self.centre]) or length < 1e-3:
+            return None
+        return self._note(u, gain, length)
+
+    def _fit(self) -> TaylorFit | None:
+        ledger, region, dim = self._ledger, self.region, self._space.dim
+        offsets = (ledger.u - ledger.u[self.centre]) @ region.inverse
+        lengths = np.einsum("ik,ik->i", offsets, offsets)
+        usable = np.flatnonzero((lengths > 1e-20) & ledger.exact & ~np.isnan(ledger.y))
+        if not len(usable):
+            usable = np.flatnonzero((lengths > 1e-20) & ~np.isnan(ledger.y))
+        if not len(usable):
+            return None
+        wanted = min(
+            _POINTS_PER_COEFFICIENT * (dim + 1) * (dim + 2) / 2, max(_MOST_POINTS, 3 * dim)
+        )
+        if len(usable) > 4 * wanted:
+            usable = usable[np.argpartition(lengths[usable], int(wanted))[: int(wanted)]]
+        near = usable[np.argsort(lengths[usable], kind="stable")[: int(wanted)]]
+        values = np.vstack([ledger.y[near], ledger.excess[near].T]) / 2
+        changes = values - np.append(ledger.y[self.centre], ledger.excess[self.centre])[:, None] / 2
+        # A penalty value is no sample of the smooth function.
+        slopes = np.abs(changes[0]) / np.maximum(lengths[near], np.sqrt(lengths[near])).clip(1.0)
+        sane = slopes / _OUTLIER <= (np.sort(slopes)[(len(slopes) - 1) // 3] or np.inf)
+        near, changes = near[sane], changes[:, sane]
+        unit = np.abs(changes[:, : dim + 1]).max(axis=1).clip(max=1e300) * 2
+        unit = np.where(unit > 0, unit, np.where(self._unit > 0, self._unit, 1.0))
+        previous = (
+            _DECAY
+            * self._hessians
+            * (self._unit / np.maximum(unit, 1e-8 * self._unit))[:, None, None]
+        )
+        self._fits += 1
+        other = self._roughness * _ROUGHNESS_STEP ** (1 if self._fits % 2 else -1)
+        fit = fit_taylor(
+            offsets[near],
+            changes / np.maximum(unit[:, None] / 2, 1e-30 * np.abs(changes)),
+            region.axes @ previous @ region.axes.T,
+            (self._roughness, other),
+        )
+        if fit is not None:
+            hessians = region.inverse @ fit.hessians @ region.inverse.T
+            self._hessians = (hessians + hessians.transpose(0, 2, 1)) / 2
+            self._roughness, self._unit = fit.roughness, unit
+            if len(unit) > 1:
+                sizes = np.linalg.norm(fit.gradients, axis=1).clip(1e-9) * unit
+                self._penalties = _PENALTY * sizes[0] / sizes[1:]
+        return fit
+
+    def _model_minimum(self, fit: TaylorFit, free: BoolArray) -> Array:
+        space, region, centre = self._space, self.region, self._ledger.u[self.centre]
+        low, high = np.where(free, -centre, 0.0), np.where(free, 1 - centre, 0.0)
+        step, multiplier = region.step(fit.gradients[0], fit.hessians[0], low, high)
+        u = space.snap(np.where(step >= 1 - centre, 1.0, centre + step))
+        constrained = space.constraints is not None or len(fit.gradients) > 1
+        if not constrained and space.continuous[free].all():
+            return u
+        hessians = fit.hessians.copy()
+        if not constrained:
+            hessians[0] += multiplier * np.eye(space.dim)
+        levels = np.append(0.0, self._ledger.excess[self.centre] / self._unit[1:])
+
+        def model(U: Array, outputs: int | slice) -> tuple[Array, Array]:
+            Z = (U - centre) @ region.inverse
+            slopes = fit.gradients + np.einsum("kij,mj->mki", hessians, Z)
+            values = levels + np.einsum("mki,mi->mk", slopes + fit.gradients, Z) / 2
+            return values[:, outputs], (slopes @ region.inverse.T)[:, outputs]
+
+        reach = region.extent * free * (free.sum() ** -0.25 if constrained else 1.0)
+        reach = np.maximum(reach, free * ~space.continuous / np.maximum(space.steps, 1)) * 1.001
+        extra = (lambda U: model(U, slice(1, None))) if len(levels) > 1 else None
+        start = centre if constrained else u
+        return refine(space, lambda U: model(U, 0), start, centre - reach, centre + reach, extra)
+
+    def _geometry_point(self, fit: TaylorFit, free: BoolArray) -> Array | None:
+        """A point along the direction in which the gradient is least known, if it is so poorly."""
+        basis = self.region.subspace(free)
+        variances, directions = np.linalg.eigh(basis.T @ fit.gradient_covariance() @ basis)
+        centre = self._ledger.u[self.centre]
+        # Bounds and constraints may block a direction, so the next ones are tried too.
+        for j in np.flatnonzero(variances > _POOR_GEOMETRY**2)[::-1][:4]:
+            z = basis @ directions[:, j]
+            step = z @ self.region.axes * free * _GEOMETRY_LENGTH
+            pair = self._admissible(centre + np.array([step, -step]))
+            moves = (pair - centre) @ self.region.inverse
+            reach = np.abs(moves @ z) * (self._space.violation(pair) == 0)
+            both = reach.min() > 0.5 * reach.max()
+            side = (moves @ fit.gradients[0]).argmin() if both else reach.argmax()
+            if reach[side] > 0.1 * _GEOMETRY_LENGTH and not self._ledger.is_taken(pair[side]):
+                return pair[side]
+        return None
+
+    def _beside_aim(self, free: BoolArray) -> Array | None:
+        """A random point near the model's minimum, to serve the next model."""
+        z = self.region.subspace(free) @ self._context.rng.standard_normal(free.sum())
+        step = z @ self.region.axes * free * (_BESIDE * max(self._stride, 0.3) / np.linalg.norm(z))
+        U = self._admissible((self._aim + step)[None])
+        return self._note(U[0]) if self._space.violation(U)[0] == 0 else None
+
+    def _admissible(self, U: Array) -> Array:
+        space = self._space
+        U = space.snap(U)
+        if space.constraints is None:
+            return U
+        return project(space, U, np.zeros(space.dim), np.ones(space.dim))
+
+    def _note(self, u: Array, gain: float = 0.0, length: float = 1.0) -> Array | None:
+        ledger = self._ledger
+        row = ledger.row_of(u)
+        earlier = ledger.find_row(row)
+        if earlier is not None and ledger.exact[earlier] and self._gain(self.centre, earlier) > 0:
+            self.centre = earlier
+        if row in ledger.pending or (earlier is not None and ledger.exact[earlier]):
+            return None
+        distance = float(np.abs(u - ledger.u[self.centre]).max())
+        self._trials.append(_Trial(row, self.centre, gain, length, distance))
+        return u
+
+    def _gain(self, old: int, new: int) -> float:
+        """The fall in f plus the penalty on modelled constraints. −∞ for a failure."""
+        y, excess = self._ledger.y, self._ledger.excess
+        gain = float(y[old]) - float(y[new])
+        if len(self._penalties):
+            gain += self._penalties @ (np.maximum(excess[old], 0) - np.maximum(excess[new], 0))
+        return -np.inf if np.isnan(gain) else gain
+
+    def _resize(self, ratio: float, trial: _Trial) -> None:
+        self._in_doubt = not ratio >= _POOR_RATIO
+        trusted = trial.length < 0.9 and 0.5 < ratio < 1.5
+        self._distance_left = trial.distance if trusted else np.inf
+        if ratio > _GOOD_RATIO:
+            self.region.scale(max(_KEEP, _GROW * min(trial.length, 1.0)))
+        elif not self._in_doubt:
+            self.region.scale(max(_KEEP, min(trial.length, 1.0)))
+        else:
+            # In many dimensions a failure more likely means a poor model than too large a region.
+            pace = min(2 / self._space.dim, 1.0) ** _SHRINK_POWER
+            self.region.scale(min(max(trial.length, 0.3), 1.0) * _SHRINK**pace)
