@@ -133,7 +133,8 @@ def cost(args: argparse.Namespace) -> None:
         ("iteration", "evaluation"), np.median(times, 0).T, strict=True
     ):
         print(
-            f"per {what}: arbf {arbf * 1e3:.2f} ms, gutmann {gutmann * 1e3:.2f} ms, ratio {arbf / gutmann:.2f}"
+            f"per {what}: arbf {arbf * 1e3:.2f} ms, gutmann {gutmann * 1e3:.2f} ms, "
+            f"ratio {arbf / gutmann:.2f}"
         )
 
 

@@ -24,6 +24,9 @@ HARD = {
     "sphere": lambda: Space([(-2, 2)] * 4, None, {"type": "eq", "fun": lambda x: x @ x - 1}),
     "huge scale": lambda: Space([(0, 1e12)] * 3, None, LinearConstraint([1, 3, 7], 1e12, 1e12)),
     "tiny scale": lambda: Space([(0, 1e-12)] * 3, None, LinearConstraint([1, 3, 7], 1e-12, 1e-12)),
+    "huge curve": lambda: Space(
+        [(0, 1e8)] * 2, None, {"type": "eq", "fun": lambda x: x[0] * x[1] - 1e15 / 3}
+    ),
     "offset": lambda: Space([(1e6, 1e6 + 1)] * 3, None, ball(1e6 + 0.4, 0.01)),
     "log": lambda: Space([Real(1e-6, 1, log=True)] * 3, None, LinearConstraint([1, 1, 1], 1, 1)),
     "knapsack": lambda: Space([(0, 99)] * 4, True, LinearConstraint([31, 57, 73, 11], 5000, 5000)),

@@ -79,3 +79,16 @@ def test_bad_constraints(constraint, message):
 def test_a_choice_has_no_linear_weight():
     with pytest.raises(ValueError, match="'c' is categorical"):
         Space({"x": (0, 1), "c": Categorical([1, 2])}, None, LinearConstraint([1, 1], 0, 1))
+
+
+def test_loose_bounds_do_not_loosen_the_tolerance():
+    space = Space([(0, 1e8)], None, {"type": "eq", "fun": lambda x: x[0] ** 2 - 4})
+    U = space.to_unit(np.array([[2.0], [2.0001]]))
+    assert (space.violation(U) > 0).tolist() == [False, True]
+    assert space.constraints.jacobian(U)[0].item() == pytest.approx(4e8, rel=1e-5)
+
+
+def test_rounding_is_no_violation():
+    space = Space([(0, 1e8)], None, {"type": "eq", "fun": lambda x: x[0] ** 2 - 2e15})
+    U = np.sqrt([[0.2], [0.2 + 1e-13]])
+    assert (space.violation(U) > 0).tolist() == [False, True]

@@ -75,7 +75,7 @@ class Constraints:
         self._set_tolerance(probes)
 
     def _set_tolerance(self, probes: Array) -> None:
-        """Allow 1e-8: less for a constraint of small scale, more where rounding needs it."""
+        """Allow 1e-8, or less for a constraint of small scale. `violations` adds rounding."""
         space = self._space
         self.scale = np.ones(len(self._source))
         size = abs(self._bound)
@@ -88,8 +88,10 @@ class Constraints:
         real = space.owner[space.continuous]
         reach = np.maximum(abs(space.lower), abs(space.upper))[real]
         offset = np.max(reach / (space.upper - space.lower)[real], initial=1.0)
-        rounding = _ROUNDING * size + np.minimum(_ROUNDING * offset, 1e-6) * self.scale
-        self.tolerance = np.maximum(_TOLERANCE * np.minimum(self.scale, 1.0), rounding)
+        self.tolerance = np.maximum(
+            _TOLERANCE * np.minimum(self.scale, 1.0), _ROUNDING * abs(self._bound)
+        )
+        self._most_rounding = 16 * _ROUNDING * (size + offset * self.scale) * bool(real.size)
 
     def residuals(self, U: Array) -> Array:
         """Return the residuals, a row per point. An undefined one is infinite."""
@@ -100,14 +102,26 @@ class Constraints:
         residuals = (values[:, self._source] - self._bound) * self._sign
         return np.where(np.isnan(residuals), np.inf, residuals)
 
-    def excess(self, residuals: Array) -> Array:
-        """Return by how much each residual is violated, or 0 within its tolerance."""
-        excess = np.where(self.equality, abs(residuals), residuals)
-        return np.where(excess > self.tolerance, excess, 0.0)
-
     def violations(self, U: Array) -> Array:
-        """Return each constraint's violation, a row per point."""
-        return self.excess(self.residuals(U))
+        """Return each constraint's violation, a row per point, or 0 within its tolerance."""
+        residuals = self.residuals(U)
+        excess = np.where(self.equality, abs(residuals), residuals)
+        excess[excess <= self.tolerance] = 0.0
+        doubtful = excess.any(axis=1) & (excess <= self._most_rounding).all(axis=1)
+        if doubtful.any():
+            excess[doubtful] *= excess[doubtful] > self._rounding(U[doubtful])
+        return excess
+
+    def _rounding(self, U: Array) -> Array:
+        """Return how much the residuals change within a few floats of each point."""
+        return 4 * np.einsum("mkd,md->mk", abs(self.jacobian(U)), self._resolution(U))
+
+    def _resolution(self, U: Array) -> Array:
+        """Return the least steps in the continuous unit coordinates that change a point."""
+        space = self._space
+        rows = space.from_unit(U)
+        steps = np.spacing(U) + np.spacing(abs(rows[:, space.owner])) / space.slopes(rows)
+        return steps[:, space.continuous]
 
     def jacobian(self, U: Array) -> Array:
         """Return derivatives by the continuous unit coordinates: (points, residuals, those)."""
@@ -129,9 +143,11 @@ class Constraints:
     def _differences(self, block: _Block, U: Array) -> Array:
         space = self._space
         columns = np.flatnonzero(space.continuous)
-        real, index = space.owner[columns], np.arange(len(columns))
-        reach = np.maximum(abs(space.lower), abs(space.upper))[real]
-        step = _DIFFERENCE_STEP * np.sqrt(reach / (space.upper - space.lower)[real])
+        index, start = np.arange(len(columns)), space.from_unit(U)
+        # A function varies on the scale of the box or, within loose bounds, on that of x.
+        length = np.maximum(abs(start[:, space.owner]), 1.0) / space.slopes(start)
+        step = 4 * np.sqrt(np.minimum(length[:, columns], 1.0) * self._resolution(U).clip(0, 1e-3))
+        step = np.maximum(step, _DIFFERENCE_STEP * np.minimum(length[:, columns], 1.0))
         shifted = np.repeat(U[:, None], len(columns) + 1, axis=1)
         shifted[:, index + 1, columns] += np.where(U[:, columns] > 0.5, -step, step)
         rows = space.from_unit(shifted)

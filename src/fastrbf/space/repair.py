@@ -7,7 +7,7 @@ from fastrbf.space.constraints import Constraints
 from fastrbf.space.moves import inside, paired_moves, single_moves
 from fastrbf.space.space import Space
 
-_NEWTON_STEPS = 30
+_NEWTON_STEPS = 60
 _STEP_LENGTHS = (1.0, 0.3, 0.05)
 _GREEDY_STEPS = 60
 _GREEDY_ENTRIES = 2_000_000
