@@ -216,7 +216,7 @@ class _Subproblem:
             settings = {
                 "method": "SLSQP",
                 "constraints": self._cheap_constraints() + self._extra_constraints(),
-                "options": {"maxiter": _SOLVER_STEPS, "ftol": 1e-8},
+                "options": {"maxiter": _SOLVER_STEPS, "ftol": 1e-6},
             }
         with warnings.catch_warnings():
             # SLSQP oversteps bounds by rounding, and SciPy before 1.16 warns as it clips.

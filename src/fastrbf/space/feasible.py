@@ -13,6 +13,7 @@ SAME_POINT = 1e-7
 _ENUMERATED_SIZE = 8192
 _REJECTION_FACTOR = 12
 _HARD_STARTS = 3
+_MOST_REPAIRS = 160
 
 _lattices: weakref.WeakKeyDictionary[Space, tuple[Array, Array]] = weakref.WeakKeyDictionary()
 
@@ -135,7 +136,7 @@ def _by_rejection(space: Space, rng: np.random.Generator, m: int, low: Array, hi
 def _by_repair(
     space: Space, rng: np.random.Generator, m: int, seeds: Array, low: Array, high: Array
 ) -> Array:
-    U = sample_box(space, rng, m if len(seeds) else max(m, 32), low, high)
+    U = sample_box(space, rng, min(max(m, 0 if len(seeds) else 32), _MOST_REPAIRS), low, high)
     if len(seeds) and space.continuous.any():
         # Discrete values that have been feasible once are likely to be so again.
         third = len(U) // 3

@@ -2,12 +2,14 @@
 
 import numpy as np
 
-from fastrbf._types import Array, BoolArray
+from fastrbf._types import Array, BoolArray, IntArray
 from fastrbf.space.constraints import Constraints
 from fastrbf.space.moves import inside, paired_moves, single_moves
 from fastrbf.space.space import Space
 
-_NEWTON_STEPS = 60
+_NEWTON_STEPS = 80
+_STALL = 0.9
+_FEW_VARIABLES = 2
 _STEP_LENGTHS = (1.0, 0.3, 0.05)
 _GREEDY_STEPS = 60
 _GREEDY_ENTRIES = 2_000_000
@@ -25,7 +27,10 @@ def infeasibility(space: Space, U: Array) -> Array:
 
 
 def project(space: Space, U: Array, low: Array, high: Array) -> Array:
-    """Move the continuous coordinates towards feasibility by damped Gauss-Newton steps."""
+    """Move the continuous coordinates towards feasibility by damped Gauss-Newton steps.
+
+    Differences cost a call per variable, so Broyden's update stands in until a step gains little.
+    """
     constraints, free = _constraints(space), space.continuous
     U = U.copy()
     if not free.any():
@@ -33,24 +38,44 @@ def project(space: Space, U: Array, low: Array, high: Array) -> Array:
     residuals = constraints.residuals(U)
     errors = _error(constraints, residuals)
     moving = np.flatnonzero((errors > 0) & np.isfinite(errors))
+    jacobians = np.empty((*residuals.shape, free.sum()))
+    fresh = np.ones(len(moving), dtype=bool)
     for _ in range(_NEWTON_STEPS):
         if not moving.size:
             break
-        steps = _newton_steps(space, U[moving], residuals[moving], low[free], high[free])
-        before = errors[moving]
+        if fresh.any():
+            jacobians[moving[fresh]] = constraints.jacobian(U[moving[fresh]])
+        X, old, before = U[moving][:, free], residuals[moving], errors[moving]
+        steps = _newton_steps(constraints, jacobians[moving], old, low[free] - X, high[free] - X)
         trying = np.flatnonzero(steps.any(axis=1))
         for length in _STEP_LENGTHS:
+            if not trying.size:
+                break
             trial = U[moving[trying]]
             trial[:, free] = np.clip(trial[:, free] + length * steps[trying], low[free], high[free])
             trial = space.snap(trial)
             trial_residuals = constraints.residuals(trial)
             trial_errors = _error(constraints, trial_residuals)
             better = trial_errors < before[trying]
-            taken, trying = moving[trying[better]], trying[~better]
+            taken, trying = moving[trying[better]], trying[~better & fresh[trying]]
             U[taken], errors[taken] = trial[better], trial_errors[better]
             residuals[taken] = trial_residuals[better]
-        moving = moving[(errors[moving] > 0) & (errors[moving] < 0.98 * before)]
+        _update_jacobians(jacobians, moving, U[moving][:, free] - X, residuals[moving], old)
+        shares = errors[moving] / before
+        goes_on = (shares > 0) & ((shares < _STALL) | ~fresh)
+        fresh = (shares > 0.6) | (free.sum() <= _FEW_VARIABLES) | constraints.all_linear
+        moving, fresh = moving[goes_on], fresh[goes_on]
     return U
+
+
+def _update_jacobians(
+    jacobians: Array, index: IntArray, steps: Array, new: Array, old: Array
+) -> None:
+    finite = np.isfinite(new) & np.isfinite(old)
+    change = np.subtract(new, old, where=finite, out=np.zeros(new.shape))
+    missed = change - np.einsum("mkd,md->mk", jacobians[index], steps)
+    direction = steps / np.maximum(np.square(steps).sum(axis=1, keepdims=True), 1e-200)
+    jacobians[index] += missed[:, :, None] * direction[:, None, :]
 
 
 def _error(constraints: Constraints, residuals: Array) -> Array:
@@ -59,23 +84,22 @@ def _error(constraints: Constraints, residuals: Array) -> Array:
     return np.hypot.reduce(np.maximum(missed, 0.0) / constraints.scale, axis=1)
 
 
-def _newton_steps(space: Space, U: Array, residuals: Array, low: Array, high: Array) -> Array:
-    """Return short steps that meet the linearised constraints, by a growing active set."""
-    constraints = _constraints(space)
-    jacobian = constraints.jacobian(U)
+def _newton_steps(
+    constraints: Constraints, jacobian: Array, residuals: Array, down: Array, up: Array
+) -> Array:
+    """Return short steps within limits that meet the linearised constraints, by an active set."""
     norms = np.hypot.reduce(jacobian, axis=2)
     usable = (abs(norms) > 0) & np.isfinite(residuals)
     norms = np.where(usable, abs(norms), 1.0)
     jacobian = jacobian / norms[:, :, None]
     aim = np.where(constraints.equality, 0.0, 0.01 * constraints.tolerance)
     gaps = np.where(usable, residuals + aim, 0.0) / norms
-    X = U[:, space.continuous]
     active = usable & (constraints.equality | (residuals > 0))
-    held = np.zeros(X.shape, dtype=bool)
-    steps = np.zeros(X.shape)
+    held = np.zeros(up.shape, dtype=bool)
+    steps = np.zeros(up.shape)
     for _ in range(6):
         steps = _least_steps(jacobian, gaps, active, held, np.where(held, steps, 0.0))
-        clipped = np.clip(steps, low - X, high - X)
+        clipped = np.clip(steps, down, up)
         leaving, steps = clipped != steps, clipped
         crossed = usable & ~active & (gaps + np.einsum("mkd,md->mk", jacobian, steps) > 0)
         if not (leaving.any() or crossed.any()):
