@@ -151,3 +151,18 @@ def test_the_result_is_feasible_inside_the_box_and_no_worse(seed):
     assert space.violation(u[None]) == 0
     assert np.all((low <= u) & (u <= high))
     assert objective(u[None])[0] <= objective(start[None])[0]
+
+
+def test_a_tolerance_saves_calls():
+    calls = []
+
+    def quartic(U):
+        calls[-1] += 1
+        return ((U - 0.3) ** 4).sum(axis=1), 4 * (U - 0.3) ** 3
+
+    for tolerance in (0.0, 1e-3):
+        calls.append(0)
+        refine(
+            Space([(0, 1)] * 2), quartic, np.ones(2), np.zeros(2), np.ones(2), tolerance=tolerance
+        )
+    assert calls[1] < calls[0]

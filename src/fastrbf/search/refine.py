@@ -43,18 +43,22 @@ def refine(
     low: Array,
     high: Array,
     extra: Differentiable | None = None,
+    *,
+    tolerance: float = 0.0,
+    first_step: float = _FIRST_STEP,
 ) -> Array:
     """Minimise `objective(U) -> (values, gradients)` from `start` within the box `low`, `high`.
 
     `extra(U) -> (values (m, k), jacobians (m, k, dim))` are further constraints <= 0. The result
     is no worse than the start: by the cheap constraints first, then `extra`, then the value.
+    A continuous solve starts with a step of `first_step` and ends at a gain below `tolerance`.
     """
     search = _Search(space, objective, space.snap(start), low, high, extra)
     if space.constraints is not None and search.rank.violation > 0:
         search.offer(project(space, search.best[None], search.low, search.high))
     search.descend_lattice()
     for _ in range(_ROUNDS):
-        if not (search.solve_continuous() and search.descend_lattice()):
+        if not (search.solve_continuous(tolerance, first_step) and search.descend_lattice()):
             break
     return search.best
 
@@ -159,13 +163,13 @@ class _Search:
                 points.append(point)
         return np.array(points[1:])
 
-    def solve_continuous(self) -> bool:
+    def solve_continuous(self, tolerance: float, first_step: float) -> bool:
         """Improve the continuous coordinates with the discrete ones held."""
         free = self.space.continuous & (self.low < self.high)
         if not free.any() or not np.isfinite(self.rank).all():
             return False
         start = self.best
-        end = self.space.snap(_Subproblem(self, free).solve())
+        end = self.space.snap(_Subproblem(self, free, first_step).solve(tolerance))
         if self.space.constraints is not None:
             end = project(self.space, end, self.low, self.high)
         if self.offer(end):
@@ -180,10 +184,10 @@ class _Search:
 class _Subproblem:
     """The continuous coordinates of a search, scaled for SciPy's solvers."""
 
-    def __init__(self, search: _Search, free: BoolArray) -> None:
+    def __init__(self, search: _Search, free: BoolArray, first_step: float) -> None:
         self.search, self.free, self.start = search, free, search.best[None]
         self.low, self.high = search.low[free], search.high[free]
-        self.length = min(_FIRST_STEP, float((self.high - self.low).max()))
+        self.length = min(first_step, float((self.high - self.low).max()))
         slope = float(np.hypot.reduce(abs(search.objective(self.start)[1][0, free])))
         self.scale = self.length * slope if 1e-300 < slope < np.inf else 1.0
         # At a stationary start the slope is only noise.
@@ -203,7 +207,7 @@ class _Subproblem:
         value = (values[0] - self.search.rank.value) / self.scale
         return value, gradients[0, self.free] * (self.length / self.scale)
 
-    def solve(self) -> Array:
+    def solve(self, tolerance: float) -> Array:
         from scipy.optimize import Bounds, minimize
 
         x = self.start[0, self.free]
@@ -218,6 +222,7 @@ class _Subproblem:
                 "constraints": self._cheap_constraints() + self._extra_constraints(),
                 "options": {"maxiter": _SOLVER_STEPS, "ftol": 1e-6},
             }
+        settings["options"]["ftol"] = max(settings["options"]["ftol"], tolerance / self.scale)
         with warnings.catch_warnings():
             # SLSQP oversteps bounds by rounding, and SciPy before 1.16 warns as it clips.
             warnings.filterwarnings("ignore", "Values in x were outside bounds", RuntimeWarning)
