@@ -143,5 +143,17 @@ def test_bad_options(options, error, text):
 def test_categoricals_and_constraints_are_refused():
     with pytest.raises(ValueError, match="'alloy' is categorical"):
         Optimizer({"x": (0, 1), "alloy": Categorical(["a", "b"])}, method=Grid())
-    with pytest.raises(ValueError, match="does not take constraints"):
-        Optimizer(CUBE, method=Grid(), constraints=LinearConstraint([[1, 1, 1]], 0, 1))
+    with pytest.raises(ValueError, match=r"does not take constraints.*gutmann"):
+        Optimizer(CUBE, method="grid", constraints=LinearConstraint([[1, 1, 1]], 0, 1))
+
+
+def test_a_resumed_noisy_run_takes_the_same_path(tmp_path):
+    def rough(x):
+        return bowl(x) + 0.01 * np.random.default_rng(x.view(np.uint64)).normal()
+
+    keywords = {"method": "grid", "noisy": True, "seed": 0}
+    whole = minimize(rough, CUBE, max_evals=70, **keywords).history
+    assert "average" in whole.phase[:50]
+    minimize(rough, CUBE, max_evals=50, journal=tmp_path / "run", **keywords)
+    resumed = minimize(rough, CUBE, max_evals=70, journal=tmp_path / "run", **keywords).history
+    np.testing.assert_array_equal(resumed.x, whole.x)
