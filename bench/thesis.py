@@ -15,8 +15,7 @@ import numpy as np
 import fastrbf
 from bench.quality.options import names, numbers
 from bench.quality.recorder import Recorder
-from fastrbf import Design, problems
-from fastrbf.methods.arbf import ARBF
+from fastrbf import ARBF, Design, problems
 from fastrbf.methods.arbf.modes import Modes
 
 METHODS = {"arbf": ARBF(), "gutmann": fastrbf.Gutmann()}

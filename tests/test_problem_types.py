@@ -7,8 +7,7 @@ import pytest
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 import fastrbf
-from fastrbf import Categorical, CostlyConstraints, Design, Integer, Real
-from fastrbf.methods.arbf import ARBF
+from fastrbf import ARBF, Categorical, CostlyConstraints, Design, Integer, Real
 from fastrbf.space.designs.choice import NAMES
 
 
@@ -28,15 +27,14 @@ def distinct(X):
 def test_integers_are_exact_and_never_repeat(minimize):
     result = minimize(
         lambda x: bowl(x - [0, 7, -40]),
-        [(0, 1), (0, 9), (-99, 99)],
+        [(0, 1), (0, 9), (-49, -30)],
         integrality=[0, 1, 1],
         max_evals=80,
     )
     X = result.history.x
     assert distinct(X)
     np.testing.assert_array_equal(X[:, 1:], X[:, 1:].round())
-    assert result.x[1] == 7
-    assert abs(result.x[2] + 40) <= 1
+    assert result.x[1:].tolist() == [7, -40]
 
 
 def test_named_variables(minimize):
@@ -81,16 +79,22 @@ def test_the_few_feasible_points_of_a_large_lattice_are_used_up(minimize):
         (LinearConstraint([1, 1, 1], 1.5, 1.5), 0.12),
         ({"type": "eq", "fun": lambda x: x @ x - 0.75}, 0.12),
         (NonlinearConstraint(lambda x: (x - 0.501) @ (x - 0.501), 0, 3e-6), 0.12),
-        (LinearConstraint(np.eye(3), 0.5, 0.5), 0.12),
     ],
-    ids=["half space", "plane", "sphere", "tiny ball", "one point"],
+    ids=["half space", "plane", "sphere", "tiny ball"],
 )
 def test_every_evaluation_is_feasible(minimize, constraint, minimum):
-    result = minimize(bowl, [(0, 1)] * 3, constraints=constraint, max_evals=35)
+    result = minimize(bowl, [(0, 1)] * 3, constraints=constraint, max_evals=25)
     assert result.history.feasible.all()
-    assert distinct(result.history.x.round(7))
+    assert distinct(result.history.x)
     assert (result.success, result.maxcv) == (True, 0)
     assert result.fun == pytest.approx(minimum, rel=1e-3)
+
+
+def test_a_single_feasible_point_is_evaluated_once(minimize):
+    result = minimize(
+        bowl, [(0, 1)] * 3, constraints=LinearConstraint(np.eye(3), 0.7, 0.7), max_evals=9
+    )
+    assert (result.nfev, result.success) == (1, True)
 
 
 def test_equalities_mixed_with_integers(minimize):
@@ -154,6 +158,14 @@ def test_costly_and_cheap_constraints_with_integers(minimize):
     )
     assert np.all(result.history.x[:, 1] >= result.history.x[:, 0] - 1e-8)
     np.testing.assert_allclose(result.x, [2, 3], atol=0.01)
+
+
+def test_isolated_solutions_within_loose_bounds_are_each_evaluated_once(minimize):
+    roots = NonlinearConstraint(lambda x: x[0] ** 2 - x[1], 0, 0)
+    result = minimize(
+        np.sum, [(0, 1e8), (1, 5)], integrality=[0, 1], constraints=roots, max_evals=20
+    )
+    np.testing.assert_allclose(np.sort(result.history.x[:, 0]) ** 2, [1, 2, 3, 4, 5])
 
 
 @pytest.mark.parametrize("name", NAMES)

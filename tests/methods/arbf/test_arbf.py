@@ -119,6 +119,16 @@ def test_a_lower_bound_is_used():
     assert not np.array_equal(bounded.history.x, run(BRANIN.fun, max_evals=50).history.x)
 
 
+def test_a_cheap_oracle_adds_points_within_the_budget():
+    def rough(x):
+        value = BRANIN.fun(x) + 0.1 * np.sin(9 * x[0])
+        return value, value - 0.1, value + 0.1
+
+    result = run(BRANIN.fun, max_evals=20, cheap_oracle=fastrbf.CheapOracle(rough, cost=0.1))
+    assert result.history.exact.sum() < 20 < len(result.history)
+    assert result.fun < BRANIN.minimum + 0.1
+
+
 def test_noise():
     rng = np.random.default_rng(0)
     result = run(lambda x: x @ x + rng.normal(0, 0.05), [(-1, 2)] * 2, noisy=True, max_evals=80)

@@ -11,6 +11,7 @@ from fastrbf.methods.arbf.targets import adapted_beta, depths
 from fastrbf.methods.base import Context, Proposal
 from fastrbf.methods.surrogate import Fit, Surrogate
 from fastrbf.search.spacing import crowding_point
+from fastrbf.space.moves import distinct
 
 # In median gaps rather than the paper's |f_min|.
 _WILD_DEPTH, _PROMISING_DEPTH, _NEAR_DEPTH, _PROGRESS = 0.1, 1e-8, 0.1, 0.01
@@ -26,11 +27,15 @@ class Modes:
         self._beta = 1.0
         self._local = False
         self._idle = 0  # Global grids since the last progress.
+        self._next_choice = 0
         self._minimised: tuple[Fit, tuple[Array, float]] | None = None
 
     def iteration(self) -> Iterator[Proposal]:
         """The points of one iteration. The grid's points need no values in between."""
-        self.surrogate.choose_models()
+        told = len(self._context.ledger)
+        if told >= self._next_choice:  # A few more points rarely change a large model's choice.
+            self.surrogate.choose_models()
+            self._next_choice = told + len(self.surrogate.nodes) // 40
         for _ in range(_MOST_WILD_STEPS):
             if (u := self._surface_minimiser(_WILD_DEPTH)) is None:
                 break
@@ -58,7 +63,8 @@ class Modes:
         below = depths(fit.values, self._beta, self._local)
         targets = np.append(fit.reachable(minimum - below[:-1], minimum), -np.inf)
         solutions = np.vstack([minimiser, search.survey(fit.interpolant, targets[1:], minimiser)])
-        free = np.array([self._is_free(u) for u in solutions])
+        verdicts = {u.tobytes(): self._is_free(u) for u in distinct(solutions)}
+        free = np.array([verdicts[u.tobytes()] for u in solutions])
         if self._local:
             chosen = select_local(solutions, continuous, free, below <= _NEAR_DEPTH)
         else:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from fastrbf import _checks
 from fastrbf.methods.base import Context, Method, Sequential
+from fastrbf.methods.oracle import with_cheap_oracle
 from fastrbf.methods.restarts import with_restarts
 from fastrbf.methods.surrogate import SurrogateOptions
 
@@ -24,6 +25,7 @@ class ARBF(SurrogateOptions):
     min_distance: float = 1e-5
 
     name = "arbf"
+    takes = SurrogateOptions.takes | {"cheap_oracle"}
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -40,4 +42,5 @@ class ARBF(SurrogateOptions):
         from fastrbf.methods.arbf.modes import Modes
 
         patience = _STALLED_ITERATIONS if self.restarts else math.inf
-        return Sequential(with_restarts(context, lambda at: Modes(context, self, at), patience))
+        proposals = with_restarts(context, lambda at: Modes(context, self, at), patience)
+        return with_cheap_oracle(Sequential(proposals), context, self)
