@@ -52,6 +52,9 @@ class _PaperMethod:
         return Proposal(u, "paper") if crowding_point(self._ledger, u, 1e-5) is None else None
 
 
+VARIANTS = {"paper": PaperRule(), "unrefined": fastrbf.Gutmann(refinement=False)}
+
+
 def run(problem, method: str | MethodOptions, delta: float, evals: int, seed: int):
     """The best value, and the optimiser's CPU time per evaluation."""
     optimizer = fastrbf.Optimizer(
@@ -98,14 +101,15 @@ def main() -> None:
     parser.add_argument("--evals", type=int, default=50)
     parser.add_argument("--instances", type=int, default=306)
     parser.add_argument("--first-seed", type=int, default=10_000)
-    parser.add_argument("--methods", nargs="+", default=["paper", "gutmann"])
+    parser.add_argument("--methods", nargs="+", default=["paper", "unrefined", "gutmann"])
     args = parser.parse_args()
     print(
         "| method | best with δ = 0 / 1 / ∞ | 0 against ∞ | within 0.1% of the height | overhead |"
     )
     for name in args.methods:
-        method = PaperRule() if name == "paper" else name
-        row = compare(method, args.dim, args.evals, args.instances, args.first_seed)
+        row = compare(
+            VARIANTS.get(name, name), args.dim, args.evals, args.instances, args.first_seed
+        )
         print(f"| {name} | {row} |", flush=True)
 
 

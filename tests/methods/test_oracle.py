@@ -7,7 +7,7 @@ from scipy.optimize import LinearConstraint
 import fastrbf
 from fastrbf import CheapOracle
 from fastrbf.methods.cors import CORS
-from fastrbf.methods.quality import Quality
+from fastrbf.methods.gutmann.cycle import TargetCycle
 from fastrbf.methods.surrogate import Surrogate
 
 SQUARE = [(0, 1)] * 2
@@ -36,7 +36,7 @@ def surrogate_of(x0, y0):
     return Surrogate(optimizer._context, fastrbf.Gutmann(kernel="cubic", scaling="none"))
 
 
-@pytest.mark.parametrize("method", ["auto", "gutmann", CORS(), Quality()])
+@pytest.mark.parametrize("method", ["auto", "gutmann", "dycors", "cors", "quality"])
 @pytest.mark.parametrize("batch", [1, 4])
 def test_a_run_goes_from_cheap_to_exact_and_reports_an_exact_point(method, batch):
     optimizer = fastrbf.Optimizer(SQUARE, method=method, cheap_oracle=THIRD, max_evals=64, seed=0)
@@ -102,6 +102,16 @@ def test_the_target_goes_where_it_costs_least_bumpiness():
     surrogate = surrogate_of([0, 0.3, 0.32, 0.7, 1], [4.0, 1.0, (0.3, -1, 1), 1.0, 4.0])
     assert surrogate.likelier_node(np.array([0.5]), surrogate.fit().scaling(0.0)) is None
     assert surrogate.fit().interpolant.factor.count == 5
+
+
+def test_the_local_step_of_the_accurate_phase_returns_to_a_cheap_point():
+    x0, y0 = np.array([[0, 0.3, 0.5, 0.7, 1]]).T, [4.0, 1.0, (1.0, -1, 2), 1.0, 4.0]
+    oracle = CheapOracle(cost=1)  # One call uses up the fast phase's share of this budget.
+    optimizer = fastrbf.Optimizer([(0, 1)], x0=x0, y0=y0, cheap_oracle=oracle, max_evals=3, seed=0)
+    cycle = TargetCycle(optimizer._context, fastrbf.Gutmann(kernel="cubic", scaling="none"))
+    cycle._step = 5
+    proposal = cycle.propose()
+    assert (proposal.phase, proposal.u.tolist(), proposal.cheap) == ("confirm", [0.5], False)
 
 
 @pytest.mark.parametrize(

@@ -105,19 +105,27 @@ def test_a_run_aims_no_lower_than_the_bound(monkeypatch):
     assert min(margins) >= 0
 
 
-def test_reaching_the_bound_ends_the_run():
-    result = fastrbf.minimize(
-        lambda x: max(np.abs(x - 0.3).sum() - 0.05, 0), SQUARE, lower_bound=0, max_evals=90, seed=0
-    )
+@pytest.mark.parametrize("method", ["auto", "gutmann", "arbf"])
+def test_reaching_the_bound_ends_the_run(method):
+    def flat_bottomed(x):
+        return max(np.abs(x - 0.3).sum() - 0.05, 0)
+
+    result = fastrbf.minimize(flat_bottomed, SQUARE, method=method, lower_bound=0, seed=0)
     assert (result.fun, result.success) == (0, True)
     assert result.history.fun.argmin() == result.nfev - 1
     assert "lower bound" in result.message
 
 
-def test_a_wrong_bound_is_dropped_with_one_warning():
+@pytest.mark.parametrize("method", ["auto", "gutmann", "arbf"])
+def test_a_wrong_bound_is_dropped_with_one_warning(method):
     with pytest.warns(UserWarning, match="below lower_bound=0.01") as caught:
         result = fastrbf.minimize(
-            lambda x: np.square(x - 0.3).sum(), SQUARE, lower_bound=0.01, max_evals=40, seed=0
+            lambda x: np.square(x - 0.3).sum(),
+            SQUARE,
+            method=method,
+            lower_bound=0.01,
+            max_evals=40,
+            seed=0,
         )
     assert len(caught) == 1
     assert result.fun < 1e-4
