@@ -1,0 +1,72 @@
+"""Our methods as a `method` of `scipy.optimize.minimize`."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+from fastrbf._checks import finite_array
+from fastrbf._types import Array
+from fastrbf.run.minimize import minimize
+from fastrbf.space import Space
+
+__all__ = ["method"]
+
+_ALIASES = {"maxfev": "max_evals", "maxiter": "max_evals", "disp": "progress"}
+
+
+def method(
+    fun: Callable[..., Any],
+    x0: Array,
+    args: Any = (),
+    *,
+    bounds: Any = None,
+    constraints: Any = (),
+    callback: Callable[..., Any] | None = None,
+    jac: Any = None,
+    hess: Any = None,
+    hessp: Any = None,
+    tol: float | None = None,
+    **options: Any,
+) -> OptimizeResult:
+    """Pass this as `method=`. `options` are keywords of `fastrbf.minimize`, `method` among them.
+
+    `maxfev` or `maxiter` may stand for `max_evals`, and `disp` for `progress`. Derivatives and
+    `tol` are ignored. `x0` is moved to the nearest point within the bounds.
+    """
+    if bounds is None:
+        raise ValueError("fastrbf searches a box, so it needs finite bounds for every variable")
+    for alias, name in _ALIASES.items():
+        if (value := options.pop(alias, None)) is not None:
+            value = bool(value) if alias == "disp" else value
+            options[name] = min(value, options.get(name) or value)
+    start = finite_array(x0, "x0")
+    if hasattr(bounds, "lb") and np.size(bounds.lb) == np.size(bounds.ub) == 1:
+        bounds = [(np.ravel(bounds.lb)[0], np.ravel(bounds.ub)[0])] * len(start)
+    space = Space(bounds, options.get("integrality"))
+    if start.shape != space.lower.shape:
+        raise ValueError(f"x0 has shape {start.shape}, but there are {space.n_variables} bounds")
+    # basinhopping's steps heed neither bounds nor integers.
+    start = np.clip(np.where(space.integral, np.rint(start), start), space.lower, space.upper)
+    adapted = callback and _with_result(callback)
+    return minimize(
+        fun, bounds, args, x0=start, constraints=constraints, callback=adapted, **options
+    )
+
+
+def _with_result(callback: Callable[..., Any]) -> Callable[[OptimizeResult], None]:
+    """As in SciPy, the parameter's name picks the argument, and only StopIteration stops."""
+    try:
+        wants_result = set(inspect.signature(callback).parameters) == {"intermediate_result"}
+    except ValueError:  # Some built-ins have no signature.
+        wants_result = False
+
+    def call(result: OptimizeResult) -> None:
+        if wants_result:
+            callback(intermediate_result=result)
+        elif result.x is not None:
+            callback(result.x)
+
+    return call

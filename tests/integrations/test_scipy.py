@@ -1,0 +1,78 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+from scipy.optimize import Bounds, basinhopping, minimize
+
+import fastrbf
+from fastrbf.integrations.scipy import method
+from fastrbf.methods import METHODS
+
+BOX = [(-2, 2), (-2, 2)]
+
+
+def bowl(x, centre=0.3):
+    return float(np.square(x - centre).sum())
+
+
+@pytest.mark.parametrize("name", METHODS)
+def test_every_method_runs_as_it_does_on_its_own(name):
+    options = {"method": name, "seed": 1, "max_evals": 12}
+    hosted = minimize(bowl, [1, 1], (0.5,), method=method, bounds=BOX, options=options)
+    alone = fastrbf.minimize(bowl, BOX, (0.5,), x0=[1, 1], **options)
+    assert_array_equal(hosted.history.x, alone.history.x)
+
+
+def test_scipy_s_spellings_are_understood():
+    result = minimize(
+        lambda x: (bowl(x), 2 * x),
+        [5, 0.4],
+        jac=True,
+        tol=1e-3,
+        method=method,
+        bounds=Bounds(-2, 2),
+        options={"maxfev": 9, "maxiter": 20, "disp": 0, "integrality": [False, True]},
+    )
+    assert result.nfev == 9
+    assert result.history.x[0].tolist() == [2, 0]
+
+
+def test_constraints_hold():
+    above = {"type": "ineq", "fun": lambda x: x[0] - 1}
+    options = {"maxfev": 25, "seed": 0}
+    result = minimize(bowl, [1.5, 0], method=method, bounds=BOX, constraints=above, options=options)
+    assert result.x == pytest.approx([1, 0.3], abs=0.1)
+
+
+def test_both_kinds_of_callback():
+    points, common = [], {"method": method, "bounds": BOX, "options": {"maxfev": 6}}
+    result = minimize(bowl, [1, 1], callback=lambda xk: points.append(xk) or True, **common)
+    assert len(points) == 6
+    assert_array_equal(points[-1], result.x)
+
+    def stop(intermediate_result):
+        if intermediate_result.nfev == 3:
+            raise StopIteration
+
+    assert minimize(bowl, [1, 1], callback=stop, **common).nfev == 3
+
+
+def test_basinhopping_may_step_outside_the_bounds():
+    options = {"maxfev": 20, "rng": np.random.default_rng(0)}
+    inner = {"method": method, "bounds": BOX, "options": options}
+    result = basinhopping(bowl, [1, 1], niter=2, stepsize=50, minimizer_kwargs=inner, rng=0)
+    assert result.nfev == 60
+    assert result.fun < 0.01
+
+
+@pytest.mark.parametrize(
+    ("keywords", "message"),
+    [
+        ({}, "finite bounds"),
+        ({"bounds": [(0, None), (0, 1)]}, "finite"),
+        ({"bounds": [(0, 1)] * 3}, "3 bounds"),
+        ({"bounds": BOX, "options": {"xatol": 1}}, "xatol"),
+    ],
+)
+def test_bad_input_is_refused_before_any_evaluation(keywords, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        minimize(pytest.fail, [1, 1], method=method, **keywords)
