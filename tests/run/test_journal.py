@@ -145,6 +145,13 @@ def test_budget_and_method_may_change(path, change):
     assert len(calls) == max(change["max_evals"] - 10, 0)
 
 
+def test_a_run_with_changed_settings_resumes_exactly_too(path):
+    run(path, seed=1)
+    whole = run(path, seed=2, max_evals=20)
+    path.write_bytes(b"".join(path.read_bytes().splitlines(keepends=True)[:-7]))
+    assert_same(run(path, max_evals=20), whole)
+
+
 @pytest.mark.parametrize(
     ("change", "evaluated"),
     [({}, 4), ({"max_evals": 2}, 2), ({"constraints": {"type": "ineq", "fun": lambda x: x[1]}}, 3)],
