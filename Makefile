@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test lint bench quick-bench perf-check asv clean
 
 demo: $(VENV)/.package
 	$(BIN)/python examples/calibrate_ode.py
@@ -19,6 +19,18 @@ lint: $(VENV)/.test
 bench: $(VENV)/.test
 	$(BIN)/python -m bench.speed
 	$(BIN)/python -m bench.overhead
+
+quick-bench: $(VENV)/.test
+	$(BIN)/python -m pytest -q bench/test_quick.py -o addopts= --benchmark-columns=min,median
+
+# BASE=<rev> compares with another commit than the one in bench/baseline.
+perf-check: $(VENV)/.test
+	$(BIN)/python -m bench.guard $(BASE)
+
+asv: $(VENV)/.test
+	$(BIN)/asv machine --yes
+	$(BIN)/asv run $(or $(RANGE),HEAD^!)
+	$(BIN)/asv publish
 
 clean:
 	rm -rf $(VENV) .asv build dist

@@ -1,0 +1,1 @@
+"""`make perf-check`: the working tree against an earlier commit, on this machine."""

@@ -1,0 +1,46 @@
+"""The time from starting Python to a first result, with and without compiling."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+
+_FIRST_RUN = """
+import fastrbf
+fastrbf.minimize(lambda x: (x[0] - 1) ** 2 + x[1] ** 4, [(-3, 3)] * 2, method={!r}, seed=0)
+"""
+
+
+def seconds_to_first_result(method, cache):
+    start = time.perf_counter()
+    command = [sys.executable, "-c", _FIRST_RUN.format(method)]
+    subprocess.run(command, env=os.environ | {"NUMBA_CACHE_DIR": cache}, check=True)
+    return time.perf_counter() - start
+
+
+def cold_and_warm(method):
+    with tempfile.TemporaryDirectory() as cache:
+        return [seconds_to_first_result(method, cache) for _ in range(2)]
+
+
+class FirstResult:
+    params = (("gutmann", "arbf", "grid", "auto"), ("cold", "warm"))
+    param_names = ("method", "cache")
+
+    def setup_cache(self):
+        return {method: cold_and_warm(method) for method in self.params[0]}
+
+    def track_seconds(self, seconds, method, cache):
+        return seconds[method][cache == "warm"]
+
+    track_seconds.unit = "seconds"
+
+
+if __name__ == "__main__":
+    for name in sys.argv[1:] or ["auto"]:
+        print(
+            "{}: {:.1f} s on a cold cache, {:.2f} s on a warm one".format(
+                name, *cold_and_warm(name)
+            )
+        )
