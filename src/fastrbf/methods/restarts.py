@@ -37,6 +37,18 @@ def with_restarts(context: Context, begin: Callable[[int], Search], patience: fl
                 yield Proposal(u, "restart")
 
 
+def endless(search: Search) -> Proposals:
+    """The points of one round after another."""
+    while True:
+        yield from _one_round(search)
+
+
+def _one_round(search: Search) -> Proposals:
+    iteration = search.iteration()
+    yield next(iteration, None)  # A round without a point has a gap filled.
+    yield from iteration
+
+
 def centre_first(context: Context) -> Proposals:
     """Add the centre of the box to a small design, if it is feasible and free."""
     space, ledger = context.space, context.ledger
@@ -54,9 +66,7 @@ def _until_stalled(context: Context, search: Search, patience: float) -> Proposa
     ledger = context.ledger
     best, stalled, told = np.inf, 0, len(ledger)
     while stalled < patience:
-        iteration = search.iteration()
-        yield next(iteration, None)  # A round without a point has a gap filled.
-        yield from iteration
+        yield from _one_round(search)
         if len(ledger) <= told + len(ledger.pending):  # Rounds within one batch count once.
             continue
         indices, told = search.surrogate.nodes.indices, len(ledger)

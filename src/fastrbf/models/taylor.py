@@ -14,8 +14,8 @@ from scipy.linalg import lapack
 
 from fastrbf._types import Array
 
-_GRADIENT_VARIANCE = 1e3
-_REMAINDER_VARIANCE, _CUBIC_REMAINDER = 0.3, 0.25
+_GRADIENT_VARIANCE = 100.0
+_QUARTIC, _R3, _R4, _R5 = 0.3, 0.003, 0.1, 0.1
 _ROUGHNESS_RANGE = (1e-4, 3.0)
 
 
@@ -50,14 +50,15 @@ def fit_taylor(
     typical = lengths[min(dim, count - 1)]
     variance = _GRADIENT_VARIANCE * max(typical, 1.0)
     squares = inner * inner
-    quadratic, cubic = squares + variance * inner, squares * inner
+    quadratic, cubic, quartic = squares + variance * inner, squares * inner, squares * squares
     best = None
     for roughness in roughnesses:
         weight = roughness**2 / typical
-        covariance = quadratic + weight * cubic
-        remainder = weight * lengths**3 * (_CUBIC_REMAINDER + weight * lengths)
+        covariance = quadratic + weight * (cubic + _QUARTIC * weight * quartic)
+        reach = weight * lengths
+        remainder = lengths**2 * reach * (_R3 + reach * (_R4 + reach * _R5))
         diagonal = covariance.reshape(-1)[:: count + 1]
-        diagonal += _REMAINDER_VARIANCE * remainder + 1e-13 * diagonal
+        diagonal += remainder + 1e-13 * diagonal
         cholesky, failed = lapack.dpotrf(covariance.T, lower=1, clean=0, overwrite_a=1)
         if failed:
             continue

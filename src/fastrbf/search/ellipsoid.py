@@ -5,15 +5,15 @@ import numpy as np
 from fastrbf._types import Array, BoolArray
 from fastrbf.models.quadratic import box_qp
 
-_LEARNING_RATE, _LARGEST_LOG_STEP = 0.3, 2.0
-_SLOPE_SHARE = 0.01
+_LEARNING_RATE, _LARGEST_LOG_STEP = 0.5, 1.5
+_SLOPE_SHARE = 0.1
 _LARGEST_AXIS_RATIO = 1e7
 
 
 class Ellipsoid:
     """Steps s with ‖z‖ ≤ 1, where z = s @ `inverse` and s = z @ `axes`."""
 
-    def __init__(self, dim: int, radius: float) -> None:
+    def __init__(self, dim: int, radius: float | Array) -> None:
         self.axes, self.inverse = radius * np.eye(dim), np.eye(dim) / radius
 
     @property

@@ -6,10 +6,11 @@ from scipy.spatial.distance import cdist
 from fastrbf._types import Array
 from fastrbf.ledger import Ledger
 
-_SPACING = 0.03
-_RANK_WEIGHT = 0.3
+_SPACING = 0.04
+_RANK_WEIGHT = 0.6
 _SAME_BASIN = 0.05
 _MOST_STARTS = 300
+_PLATEAU = 0.6
 
 
 class Basins:
@@ -20,7 +21,7 @@ class Basins:
         self._size = np.sqrt(ledger.space.dim)
         self._outline: list[int] = []
         self._used: set[int] = set()
-        self.ends: list[int] = []
+        self._ends: list[int] = []
 
     def outline(self) -> list[int]:
         """Evaluations that are some way apart, each the best of those near it."""
@@ -34,10 +35,16 @@ class Basins:
         self._read = len(ledger)
         return outline
 
+    def look_like_wells(self) -> bool:
+        """Whether most values lie near the highest, as on a plateau with wells in it."""
+        y = self._ledger.y[self.outline()]
+        y = np.sort(y[~np.isnan(y)]) / 2
+        return bool(y[len(y) // 2] - y[0] > _PLATEAU * (y[-1] - y[0]))
+
     def note_descent(self, path: list[int]) -> None:
         """Remember the centres that a descent passed through."""
         self._used.update(path)
-        self.ends.append(path[-1])
+        self._ends.append(path[-1])
 
     def is_used(self, index: int | None) -> bool:
         """Whether a descent passed through an evaluation."""
@@ -46,7 +53,7 @@ class Basins:
     def leads_to_known_end(self, index: int) -> bool:
         """Whether an evaluation is near a better one at which a descent ended."""
         ledger = self._ledger
-        better = [end for end in self.ends if ledger.y[end] <= ledger.y[index]]
+        better = [end for end in self._ends if ledger.y[end] <= ledger.y[index]]
         distances = np.linalg.norm(ledger.u[better] - ledger.u[index], axis=1)
         return bool((distances < _SAME_BASIN * self._size).any())
 

@@ -2,25 +2,23 @@
 
 import itertools
 
-from fastrbf.methods.arbf import ARBF
-from fastrbf.methods.arbf.modes import Modes
 from fastrbf.methods.auto.basins import Basins
+from fastrbf.methods.auto.explorers import Explorers
 from fastrbf.methods.auto.options import Auto
 from fastrbf.methods.base import Context, Proposal, Proposals
-from fastrbf.methods.dycors import Perturbations
-from fastrbf.methods.gutmann import Gutmann
-from fastrbf.methods.gutmann.cycle import TargetCycle
+from fastrbf.methods.local import Descent
 from fastrbf.methods.restarts import centre_first
-from fastrbf.methods.trust_region import TrustRegion
 
-_FIRST_LOOK, _LATER_LOOK = 2.0, 2.0
+# Counts of evaluations, per (dim + 1).
+_FIRST_LOOK, _LATER_LOOK = 2, 2
+_WINDOW = 3  # Over which a descent's progress is judged.
+_FINISH = 3  # Kept for the best descent's last digits.
+_CROWD = 2  # A descent's pending points, past which the workers explore.
+
 _RADIUS, _RADIUS_SHARE = 0.2, 0.3
-_FINE, _COARSE = 1e-6, 1e-3
-_WINDOW, _HOPE = 3, 0.3
-_FINISH = 2
-_FAR = 3
-_CROWD = 2
-_ARMS = "gg"
+_FINE, _COARSE = 3e-7, 3e-3
+_HOPE = 0.7  # The share of its lag that a descent must make up in a window.
+_ROUNDS_BEFORE_DIGITS = 4
 
 
 class AutoMethod:
@@ -28,84 +26,59 @@ class AutoMethod:
 
     def __init__(self, context: Context, options: Auto) -> None:
         self._context, self._ledger = context, context.ledger
-        self._gutmann = Gutmann(
-            kernel=options.kernel, scaling=options.scaling, max_nodes=options.max_nodes
-        )
-        self._arbf = ARBF(
-            kernel=options.kernel, scaling=options.scaling, max_nodes=options.max_nodes
-        )
-        self._looks = -1
         self._unit = context.space.dim + 1
         self._basins = Basins(context.ledger)
-        self._leader: TrustRegion | None = None
+        self._explorers = Explorers(context, options, self._basins)
+        self._leader: Descent | None = None  # The descent that holds the best point.
         self._proposals = self._run()
 
     def propose(self) -> Proposal | None:
         """The next point."""
         leader = self._leader
-        if leader and self._context.left <= _FINISH * self._unit and not leader.converged:
-            leader.review()
-            if leader.centre == self._ledger.best and (u := leader.propose()) is not None:
-                return Proposal(u, "refinement")
+        if leader and self._context.left <= _FINISH * self._unit:
+            leader.tolerance = 0.0
+            if leader.centre == self._ledger.best and (proposal := leader.propose()):
+                return proposal
         return next(self._proposals)
 
     def _run(self) -> Proposals:
-        ledger = self._ledger
+        ledger, basins = self._ledger, self._basins
         yield from centre_first(self._context)
-        look = _FIRST_LOOK
-        while True:
-            yield from itertools.islice(self._explore(), int(look * self._unit))
-            look = _LATER_LOOK
-            if ledger.best is not None and not self._basins.is_used(ledger.best):
-                yield from self._descend(ledger.best, _RADIUS)
-            elif start := self._basins.next_start():
-                yield from self._descend(start[0], min(_RADIUS, _RADIUS_SHARE * start[1]))
+        yield from itertools.islice(self._explorers.first(), int(_FIRST_LOOK * self._unit))
+        for turn in itertools.count(1):
+            if ledger.best is not None and not basins.is_used(ledger.best):
+                yield from self._descend(Descent(self._context, ledger.best, _RADIUS, _COARSE))
+            elif start := basins.next_start():
+                radius = min(_RADIUS, _RADIUS_SHARE * start[1])
+                yield from self._descend(Descent(self._context, start[0], radius, _COARSE))
+            if self._leader and turn % _ROUNDS_BEFORE_DIGITS == 0:
+                self._leader.tolerance = min(self._leader.tolerance, _FINE)
+                yield from self._descend(self._leader)
+            yield from itertools.islice(self._explorers.later(), int(_LATER_LOOK * self._unit))
 
-    def _explore(self) -> Proposals:
-        ledger = self._ledger
-        self._looks += 1
-        arm = _ARMS[
-            min(self._looks, 1) + (self._looks - 1) % (len(_ARMS) - 1) if self._looks else 0
-        ]
-        if arm != "g":
-            search = (Modes if arm == "a" else Perturbations)(
-                self._context, self._arbf, len(ledger)
-            )
-            search.surrogate.nodes.include(self._basins.outline())
-            while True:
-                iteration = search.iteration()
-                yield next(iteration, None)
-                yield from iteration
-        cycle = TargetCycle(self._context, self._gutmann, first=len(ledger))
-        cycle.surrogate.nodes.include(self._basins.outline())
+    def _descend(self, descent: Descent) -> Proposals:
+        # Among narrow wells the next may be deeper, so the digits of this one can wait.
+        in_a_bowl = not self._basins.look_like_wells()
+        path, spare = [descent.centre], self._explorers.first()
         while True:
-            if self._basins.is_used(ledger.best) and cycle._step >= _FAR:
-                cycle._step = 0
-            yield cycle.propose()
-
-    def _descend(self, start: int, radius: float) -> Proposals:
-        ledger, search = self._ledger, TrustRegion(self._context, start, radius)
-        path, spare = [start], self._explore()
-        while not self._has_ended(search, path):
-            u = search.propose() if search.waiting < _CROWD * self._unit else None
-            if u is not None:
-                yield Proposal(u, "refinement")
-            elif not search.converged:
+            if descent.centre == self._ledger.best:
+                self._leader = descent
+                if in_a_bowl:
+                    descent.tolerance = min(descent.tolerance, _FINE)
+            elif self._is_hopeless(path):
+                break
+            if descent.finished:
+                break
+            if descent.waiting < _CROWD * self._unit and (proposal := descent.propose()):
+                yield proposal
+                path.append(descent.centre)
+            elif not descent.finished:
                 yield next(spare)
-            search.review()
-            if u is not None:
-                path.append(search.centre)
-        self._basins.note_descent(path)
-        if search.centre == ledger.best:
-            self._leader = search
+        self._basins.note_descent([*path, descent.centre])
 
-    def _has_ended(self, search: TrustRegion, path: list[int]) -> bool:
-        y, best = self._ledger.y, self._ledger.best
-        leads = search.centre == best
-        if search.is_within(_FINE if leads else _COARSE):
-            return True
-        if leads:
-            return False
-        window, lag = _WINDOW * self._unit, y[search.centre] - y[best]
-        hopeless = len(path) > window and y[path[-window]] - y[search.centre] < _HOPE * lag
-        return hopeless or self._basins.leads_to_known_end(search.centre)
+    def _is_hopeless(self, path: list[int]) -> bool:
+        """Whether a descent that lags has slowed too much, or nears a known minimum."""
+        y, window = self._ledger.y, int(_WINDOW * self._unit)
+        lag = float(y[path[-1]]) - float(y[self._ledger.best])
+        slow = len(path) > window and float(y[path[-window]]) - float(y[path[-1]]) < _HOPE * lag
+        return slow or self._basins.leads_to_known_end(path[-1])

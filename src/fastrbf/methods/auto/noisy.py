@@ -14,7 +14,7 @@ _STALLED, _LOOK = 8, 4
 
 def start_noisy(context: Context, options: Auto) -> Method:
     """Start the method."""
-    gutmann = Gutmann(kernel=options.kernel, scaling=options.scaling, max_nodes=options.max_nodes)
+    gutmann = options._lent_to(Gutmann)
     if suits_the_grid(context):
         return Sequential(_take_turns(context, gutmann))
     return gutmann._start(context)

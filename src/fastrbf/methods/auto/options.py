@@ -1,11 +1,14 @@
 """The user's options for the default method."""
 
 from dataclasses import dataclass
+from typing import TypeVar
 
 from fastrbf.methods.base import Context, Estimate, Method
 from fastrbf.methods.grid import Grid
 from fastrbf.methods.oracle import with_cheap_oracle
 from fastrbf.methods.surrogate import SurrogateOptions
+
+Options = TypeVar("Options", bound=SurrogateOptions)
 
 _MOST_GRID_DIMENSIONS = 20
 
@@ -29,6 +32,10 @@ class Auto(SurrogateOptions):
         if context.noisy:
             return start_noisy(context, self)
         return with_cheap_oracle(AutoMethod(context, self), context, self)
+
+    def _lent_to(self, kind: type[Options]) -> Options:
+        """Another RBF method's options, with these settings for its surrogate."""
+        return kind(kernel=self.kernel, scaling=self.scaling, max_nodes=self.max_nodes)
 
     def _estimate(self, context: Context) -> Estimate | None:
         return Grid()._estimate(context) if suits_the_grid(context) else None

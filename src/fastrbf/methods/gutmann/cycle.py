@@ -3,7 +3,7 @@
 import numpy as np
 
 from fastrbf._types import Array
-from fastrbf.methods.base import Context, Proposal
+from fastrbf.methods.base import Context, Proposal, Proposals
 from fastrbf.methods.gutmann.options import Gutmann
 from fastrbf.methods.oracle import confirmation, in_fast_phase
 from fastrbf.methods.surrogate import Fit, Surrogate
@@ -29,6 +29,12 @@ class TargetCycle:
     def at_start(self) -> bool:
         """Whether the next step opens a cycle."""
         return self._step == self._first_step
+
+    def iteration(self) -> Proposals:
+        """The points of one cycle."""
+        yield self.propose()
+        while not self.at_start:
+            yield self.propose()
 
     def propose(self) -> Proposal | None:
         """The next step's point. If that crowds an earlier one, the point of an InfStep."""

@@ -2,13 +2,11 @@
 
 import math
 
-import numpy as np
-
-from fastrbf.methods.base import Context, Proposal, Proposals
+from fastrbf.methods.base import Context, Proposals
 from fastrbf.methods.gutmann.cycle import TargetCycle
 from fastrbf.methods.gutmann.options import Gutmann
+from fastrbf.methods.local import Descent
 from fastrbf.methods.restarts import with_restarts
-from fastrbf.methods.trust_region import TrustRegion
 
 _STALLED_CYCLES = 6
 _CYCLES_BEFORE_REFINING = 3
@@ -31,12 +29,10 @@ class _Cycles:
         self._wait = (
             _CYCLES_BEFORE_REFINING if options.refinement and not context.noisy else math.inf
         )
-        self._region: TrustRegion | None = None
+        self._descent: Descent | None = None
 
     def iteration(self) -> Proposals:
-        yield self._cycle.propose()
-        while not self._cycle.at_start:
-            yield self._cycle.propose()
+        yield from self._cycle.iteration()
         self._wait -= 1
         if self._wait <= 0:
             yield from self._refine()
@@ -44,20 +40,17 @@ class _Cycles:
     def _refine(self) -> Proposals:
         ledger, dim = self._context.ledger, self._context.space.dim
         self.surrogate.nodes.follow_ledger()
-        best, region = self.surrogate.nodes.best(), self._region
+        best = self.surrogate.nodes.best()
         if best is None or not ledger.exact[best]:
             best = ledger.best
         if best is None:
             return
-        if region is not None:
-            region.review()
-        if region is None or not region.holds(best):
-            region = self._region = TrustRegion(self._context, best, _REFINING_RADIUS)
-        misses = 0
-        while misses < 2 + _MISSES * np.sqrt(dim) and not region.is_within(_REFINED):
-            centre = region.centre
-            if (u := region.propose()) is None:
+        if self._descent is None or not self._descent.absorbs(best):
+            self._descent = Descent(self._context, best, _REFINING_RADIUS, _REFINED)
+        descent, misses = self._descent, 0
+        while misses < 2 + _MISSES * math.sqrt(dim):
+            centre = descent.centre
+            if (proposal := descent.propose()) is None:
                 return
-            yield Proposal(u, "refinement")
-            region.review()
-            misses = misses + 1 if region.centre == centre else 0
+            yield proposal
+            misses = misses + 1 if descent.centre == centre else 0

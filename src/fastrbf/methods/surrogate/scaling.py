@@ -13,7 +13,7 @@ SCALINGS = ("none", "clip", "log")
 # Values this many median gaps above the minimum would leave no digits for the others.
 _LARGEST = 1e8
 _HUGE = 1e5  # Even "none" compresses what lies above this (Quttineh, Paper I).
-_LOG_KNEE = 0.1
+_LOG_KNEE = 0.05
 
 
 class Scaling(NamedTuple):

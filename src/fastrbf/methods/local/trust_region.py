@@ -12,18 +12,19 @@ from fastrbf.search.ellipsoid import Ellipsoid
 from fastrbf.search.refine import refine
 from fastrbf.space.repair import project
 
-_POINTS_PER_COEFFICIENT, _MOST_POINTS = 1.7, 130
+_POINTS_PER_COEFFICIENT, _MOST_POINTS = 3.0, 150
 _ROUGHNESS_STEP = 3.0
-_POOR_GEOMETRY, _GEOMETRY_LENGTH = 1.0, 1.0
+_INTEGER_REACH = 0.5
+_POOR_GEOMETRY, _GEOMETRY_LENGTH = 0.5, 1.0
 _POOR_RATIO, _GOOD_RATIO = 0.1, 0.7
-_SHRINK, _SHRINK_POWER, _KEEP, _GROW = 0.65, 0.8, 0.5, 2.0
+_SHRINK, _SHRINK_POWER, _KEEP, _GROW = 0.75, 0.8, 0.65, 2.3
 _SMALLEST_EXTENT = 1e-13
 _OUTLIER = 1e6
 _PENALTY = 10.0
 _MOST_ATTEMPTS = 30
 _NEAR = 5.0
 _BESIDE = 0.5
-_DECAY = 0.95
+_DECAY = 0.92
 
 
 class _Trial(NamedTuple):
@@ -42,7 +43,7 @@ class TrustRegion:
     Values are held in units of `_unit`, so that their squares neither overflow nor vanish.
     """
 
-    def __init__(self, context: Context, centre: int, radius: float) -> None:
+    def __init__(self, context: Context, centre: int, radius: float | Array) -> None:
         self._context, self._ledger, self._space = context, context.ledger, context.space
         dim, outputs = context.space.dim, 1 + context.ledger.n_modelled
         self.centre, self.region = centre, Ellipsoid(dim, radius)
@@ -73,12 +74,11 @@ class TrustRegion:
                 self._resize(self._gain(trial.origin, index) / trial.gain, trial)
             elif np.isnan(ledger.y[index]):
                 self.region.scale(0.7)
-            if self._gain(self.centre, index) > 0:
+            if self.improves(index):
                 self.centre = index
 
     def propose(self) -> Array | None:
         """The next point. None once it has converged, or has no use for another just now."""
-        self.review()
         for _ in range(_MOST_ATTEMPTS):
             free = self._free_coordinates()
             if not free.any():
@@ -94,11 +94,15 @@ class TrustRegion:
         self.converged = not self._trials
         return None
 
+    def improves(self, index: int) -> bool:
+        """Whether an evaluation is better than the centre."""
+        return self._gain(self.centre, index) > 0
+
     def holds(self, index: int) -> bool:
         """Whether an evaluation lies in or near the region. If it does and is better, go there."""
         offset = (self._ledger.u[index] - self._ledger.u[self.centre]) @ self.region.inverse
         near = bool(offset @ offset < _NEAR**2)
-        if near and self._gain(self.centre, index) > 0:
+        if near and self.improves(index):
             self.centre = index
         return near
 
@@ -110,7 +114,9 @@ class TrustRegion:
     def _free_coordinates(self) -> BoolArray:
         """Those in which the region holds another admissible point."""
         space, extent = self._space, self.region.extent
-        free = np.where(space.continuous, extent > _SMALLEST_EXTENT, extent * space.steps > 0.5)
+        free = np.where(
+            space.continuous, extent > _SMALLEST_EXTENT, extent * space.steps > _INTEGER_REACH
+        )
         for _, columns in space.categories:
             free[columns] = False
         return free
@@ -248,7 +254,7 @@ class TrustRegion:
         ledger = self._ledger
         row = ledger.row_of(u)
         earlier = ledger.find_row(row)
-        if earlier is not None and ledger.exact[earlier] and self._gain(self.centre, earlier) > 0:
+        if earlier is not None and ledger.exact[earlier] and self.improves(earlier):
             self.centre = earlier
         if row in ledger.pending or (earlier is not None and ledger.exact[earlier]):
             return None

@@ -1,0 +1,76 @@
+"""A descent to a local minimum: trust-region steps, then a poll of the discrete neighbours."""
+
+import numpy as np
+
+from fastrbf.events import Row
+from fastrbf.methods.base import Context, Proposal
+from fastrbf.methods.local.polling import best_neighbour
+from fastrbf.methods.local.trust_region import TrustRegion
+
+_POLLS_PER_VARIABLE = 3
+_RADIUS_IN_STEPS, _RADIUS_AFTER_POLL = 3.0, 0.05
+
+
+class Descent:
+    """Goes on until the minimum is found to within `tolerance`, a distance in the unit cube."""
+
+    def __init__(self, context: Context, start: int, radius: float, tolerance: float) -> None:
+        self._context, self.tolerance = context, tolerance
+        self._region = TrustRegion(context, start, radius)
+        self._polls: list[Row] = []
+        self._polls_left = self._poll_allowance()
+
+    @property
+    def centre(self) -> int:
+        """The best evaluation that it has reached."""
+        self._review()
+        return self._region.centre
+
+    @property
+    def waiting(self) -> int:
+        """How many of its points are being evaluated."""
+        self._review()
+        return self._region.waiting + len(self._polls)
+
+    @property
+    def finished(self) -> bool:
+        """Whether it has no more to do at its tolerance."""
+        self._review()
+        return self._region.is_within(self.tolerance) and not (self._polls_left or self._polls)
+
+    def absorbs(self, index: int) -> bool:
+        """Whether an evaluation is near enough to go on from, in which case it does."""
+        self._review()
+        return self._region.holds(index)
+
+    def propose(self) -> Proposal | None:
+        """The next point. None if it has finished, or must wait for its points."""
+        self._review()
+        region, ledger = self._region, self._context.ledger
+        if not region.is_within(self.tolerance):
+            if (u := region.propose()) is not None:
+                return Proposal(u, "refinement")
+            if not region.converged:
+                return None
+        if self._polls_left and (u := best_neighbour(ledger, region.centre)) is not None:
+            self._polls_left -= 1
+            self._polls.append(ledger.row_of(u))
+            return Proposal(u, "refinement")
+        self._polls_left = 0
+        return None
+
+    def _poll_allowance(self) -> int:
+        space = self._context.space
+        return int(_POLLS_PER_VARIABLE * np.count_nonzero(space.integral[space.free]))
+
+    def _review(self) -> None:
+        self._region.review()
+        space, ledger = self._context.space, self._context.ledger
+        for row in [row for row in self._polls if row not in ledger.pending]:
+            self._polls.remove(row)
+            index = ledger.find_row(row)
+            if index is not None and self._region.improves(index):
+                in_steps = np.minimum(_RADIUS_IN_STEPS / np.maximum(space.steps, 1), 0.4)
+                radii = np.where(space.continuous, _RADIUS_AFTER_POLL, in_steps)
+                self._region = TrustRegion(self._context, index, radii)
+                self._polls_left = self._poll_allowance()
