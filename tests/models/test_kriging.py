@@ -43,6 +43,11 @@ def mean_and_error(nodes, values, coded, points):
     return mean + (values - mean) @ solved, np.sqrt(variance * share)
 
 
+def conditional(nodes, values, coded, point, target):
+    joined = np.vstack([nodes, point]), np.append(values, target)
+    return likelihood.conditional_deviance(*joined, coded)
+
+
 def slopes(function, x, step=1e-6):
     return [(function(x + h) - function(x - h)) / (2 * step) for h in step * np.eye(len(x))]
 
@@ -88,7 +93,7 @@ def test_both_conditional_deviances_are_the_papers(seed, n, dim):
     R = correlations(nodes, nodes, coded)
     for point, r, merit in zip(points, correlations(points, nodes, coded), merits, strict=True):
         expected = concentrated(R - np.outer(r, r), values - r * target, 1 - r)[2]
-        joint = likelihood.conditional_deviance(nodes, values, coded, point, target)[0]
+        joint = conditional(nodes, values, coded, point, target)[0]
         assert [merit, joint] == pytest.approx([expected] * 2, abs=1e-5)
 
 
@@ -114,13 +119,12 @@ def test_the_deviances_have_the_right_gradients(seed, n, dim):
     nodes, values, coded, points = sample(seed, n, dim)
     heights = values - values.min()
 
-    def conditional(x):
-        value, *gradients = likelihood.conditional_deviance(nodes, heights, x[dim:], x[:dim], -0.3)
-        return value, np.concatenate(gradients[::-1])
-
     for function, x in (
         (lambda x: likelihood.deviance(nodes, heights, x), np.append(coded, -0.5)),
-        (conditional, np.append(points[0], coded)),
+        (
+            lambda x: conditional(nodes, heights, x[:-dim], x[-dim:], -0.3),
+            np.append(coded, points[0]),
+        ),
         (likelihood.penalty, coded),
     ):
         expected = slopes(lambda x, function=function: function(x)[0], x)
@@ -151,10 +155,7 @@ def test_the_conditional_estimate_moves_the_parameters_and_only_the_free_coordin
     model, target = Kriging(nodes, values, likelihood.decode(coded)), values.min() - 0.2
     limits, free = likelihood.coded_limits(2, None), np.array([True, False])
     end = likelihood.estimate_conditional(model, coded, limits, points[0], free, target)
-    before, after = (
-        likelihood.conditional_deviance(nodes, values, *at, target)[0]
-        for at in ((coded, points[0]), end)
-    )
+    before, after = (conditional(nodes, values, *at, target)[0] for at in ((coded, points[0]), end))
     assert after < before - 1
     assert (end[0] != coded).all()
     assert (likelihood.decode(end[0]).p <= 1.99 + 1e-12).all()
@@ -183,6 +184,6 @@ def test_clusters_leave_everything_finite(width, theta):
         model.improvement_merit(moments, 0.0),
         model.conditional_merit(moments, -1.0),
         *likelihood.deviance(nodes, values, np.append(coded, 0.0)),
-        *likelihood.conditional_deviance(nodes, values, coded, nodes[0], -1.0),
+        *conditional(nodes, values, coded, nodes[0], -1.0),
     ):
         assert np.isfinite(result).all()

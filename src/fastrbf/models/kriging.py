@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dpotrf, dpotrs, dtrtrs
+from scipy.linalg.lapack import dpotrf, dpotri, dtrtrs
 
 from fastrbf._types import Array
 from fastrbf_kernels import _kriging, _kriging_merits
@@ -32,72 +32,68 @@ class Kriging:
     def __init__(self, nodes: Array, values: Array, correlation: Correlation) -> None:
         self.nodes, self.values, self.correlation = nodes, values, correlation
         n = self.count = len(nodes)
-        self.columns = np.zeros((nodes.shape[1], -(-n // WIDE) * WIDE))
-        self.columns[:, :n] = nodes.T
-        self.triangle = self._correlate(nodes, triangle=True)
-        """R below its diagonal, in rows as wide as `columns`."""
-        self.factor = self._factorise()
-        """The upper triangular U of R = UᵀU."""
-        self.log_determinant = 2 * float(np.log(self.factor.diagonal()).sum())
-        sides = np.ones((2, n))
-        sides[0] = values
-        self._whitened = dtrtrs(self.factor, sides.T, trans=1, overwrite_b=1)[0]
-        residuals, ones = self._whitened.T
-        self.unit = float(ones @ ones)
-        """1ᵀR⁻¹1"""
-        self.mean = float(ones @ residuals) / self.unit  # (8)
-        residuals -= self.mean * ones
-        self.misfit = float(residuals @ residuals)
+        width = -(-n // WIDE) * WIDE
+        self._columns, self._rows = np.zeros((nodes.shape[1], width)), np.zeros((n, width))
+        self._factor = self._factorise()
+        self._whitened = np.empty((2, n))
+        self.weights = np.empty((2, n))  # R⁻¹(y − μ̂) and R⁻¹1
+        # μ̂, (y − μ̂)ᵀR⁻¹(y − μ̂), 1ᵀR⁻¹1 and log|R|
+        self.mean, self.misfit, self.unit, self.log_determinant = _kriging.regress(
+            self._factor, values, self._whitened, self.weights
+        )
         self.variance = self.misfit / n  # (9)
-        self.weights = dtrtrs(self.factor, self._whitened)[0].T
-        """The rows R⁻¹(y − μ̂) and R⁻¹1."""
-
-    def _correlate(self, points: Array, triangle: bool = False) -> Array:
-        out = np.zeros((len(points), self.columns.shape[1]))
-        flops = _FLOPS_PER_POWER * len(points) * self.columns.size / (2 if triangle else 1)
-        arguments = (self.columns, self.count, *self.correlation, points, triangle, out)
-        run_split(_kriging.correlate, len(points), flops, *arguments)
-        return out
 
     def _factorise(self) -> Array:
-        n = self.count
+        """The lower triangular L of R = LLᵀ. LAPACK sees its transpose."""
+        matrix = np.zeros((self.count, self.count))
         for nugget in _NUGGETS:
-            matrix = self.triangle[:, :n].copy()
-            matrix.flat[:: n + 1] = 1 + nugget
+            arrays = (self._columns, self._rows, matrix)
+            _kriging.assemble(self.nodes, *self.correlation, nugget, *arrays)
             factor, failed = dpotrf(matrix.T, clean=0, overwrite_a=1)
             if not failed:
-                return factor
+                return factor.T
         raise np.linalg.LinAlgError("the correlation matrix is not positive definite")
+
+    def _correlate(self, points: Array) -> Array:
+        out = np.empty((len(points), self._columns.shape[1]))
+        flops = _FLOPS_PER_POWER * len(points) * self._columns.size
+        arguments = (self._columns, self.count, *self.correlation, np.ascontiguousarray(points))
+        run_split(_kriging.correlate, len(points), flops, *arguments, out)
+        return out[:, : self.count]
 
     def moments(self, points: Array) -> Array:
         """The moments of each point, shape (m, 3)."""
-        r = self._correlate(np.ascontiguousarray(points))[:, : self.count]
-        v = dtrtrs(self.factor, r.T, trans=1, overwrite_b=1)[0].T
-        return np.column_stack([np.einsum("ij,ij->i", v, v), v @ self._whitened])
+        v = dtrtrs(self._factor.T, self._correlate(points).T, trans=1, overwrite_b=1)[0].T
+        return np.column_stack([np.einsum("ij,ij->i", v, v), v @ self._whitened.T])
 
     def moments_and_slopes(self, points: Array) -> tuple[Array, Array]:
-        """The moments, and their gradients with shape (m, 3, d)."""
-        points, n = np.ascontiguousarray(points), self.count
-        r = self._correlate(points)
-        terms = np.zeros((len(points), 3, r.shape[1]))
-        terms[:, 0, :n] = dpotrs(self.factor, r[:, :n].T)[0].T
-        terms[:, 1:, :n] = self.weights
-        terms *= r[:, None]
-        slopes = self.point_slopes(points, terms)
-        slopes[:, 0] *= 2
-        return terms.sum(axis=2), slopes
+        """The moments of a few points, and their gradients with shape (m, 3, d)."""
+        m, dim = points.shape
+        out = np.empty((m, 3)), np.empty((m, 3, dim))
+        model = (self._columns, *self.correlation, self._factor, self.weights)
+        _kriging.moments_and_slopes(*model, np.ascontiguousarray(points), *out)
+        return out
 
-    def point_slopes(self, points: Array, weights: Array) -> Array:
-        """The gradients of Σᵢ weights[j, c, i]·log rᵢ at each point j, shape (m, c, d)."""
-        out = np.zeros((*weights.shape[:2], points.shape[1]))
-        _kriging.point_slopes(self.columns, self.count, *self.correlation, points, weights, out)
+    def deviance_slopes(self, residuals: Array, weight: float) -> Array:
+        """The gradient of log|R| + weight·eᵀR⁻¹e, given the `residuals` R⁻¹e.
+
+        Its rows are by log θ, by log(2 − p) and by the coordinates of the last node.
+        """
+        inverse = dpotri(self._factor.T)[0].T
+        out = np.empty((3, len(self._columns)))
+        model = (self._columns, *self.correlation, self._rows, inverse)
+        _kriging.deviance_slopes(*model, residuals, weight, out)
         return out
 
     def predict(self, points: Array) -> Array:
         """The predictor (4)."""
-        return self.mean + self._correlate(np.ascontiguousarray(points))[:, : self.count].dot(
-            self.weights[0]
-        )
+        return self.mean + self._correlate(points) @ self.weights[0]
+
+    def gap(self, point: Array) -> float:
+        """The distance to the nearest other node: the scale on which merits change there."""
+        steps = self.nodes - point
+        squares = np.einsum("ij,ij->i", steps, steps)
+        return float(squares.min(initial=1.0, where=squares > 1e-16)) ** 0.5
 
     def believing(self, points: Array) -> "Kriging":
         """The same predictor and variance σ̂², with no error left at `points`."""

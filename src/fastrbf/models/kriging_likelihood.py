@@ -4,31 +4,31 @@ The solver works on the *coded* parameters: log θ, then log(2 − p), in which 
 better conditioned than in p. A *deviance* is −2 times a log-likelihood, less a constant.
 """
 
+import functools
 import math
-from collections.abc import Callable
 
 import numpy as np
-from scipy.linalg.lapack import dpotri
-from scipy.optimize import Bounds, minimize
 
 from fastrbf._types import Array, BoolArray
+from fastrbf.models.box_descent import descend
 from fastrbf.models.kriging import Correlation, Kriging
-from fastrbf_kernels import _kriging
 from fastrbf_kernels._kriging_merits import LEAST_VARIANCE
 
 LARGEST_P = 1.99  # §4.2
 _THETA_RANGE = (1e-3, 1e5)
-_SOLVER = {"maxiter": 30, "maxfun": 45, "maxls": 8, "gtol": 1e-3}
-# A step that gains less deviance than this ends a search.
-_LEAST_GAIN = 0.01
-_THETA_SPREAD = 1.5
+_FIRST_STEP = 0.4
+# A step that promises less deviance than this ends a search.
+_LEAST_GAIN = 2e-3
+# The prior's standard deviations: of each log θ about their mean, and of that mean.
+_THETA_SPREAD, _LEVEL_SPREAD = 1.5, 1.5
+_USUAL_THETA_SUM = 15.0
 _P_PULL = 0.5
 
 
 def decode(coded: Array) -> Correlation:
     """θ and p from the coded parameters."""
-    theta, gap = np.exp(coded).reshape(2, -1)
-    return Correlation(theta, 2 - gap)
+    both, dim = np.exp(coded), len(coded) // 2
+    return Correlation(both[:dim], 2 - both[dim:])
 
 
 def coded_limits(dim: int, p: float | None) -> Array:
@@ -43,15 +43,22 @@ def shifted_log(heights: Array, log_shift: float) -> Array:
 
 
 def penalty(coded: Array) -> tuple[float, Array]:
-    """The deviance of a weak prior, and its gradient: the θ are alike, and p is near 2.
+    """The deviance of a weak prior, and its gradient: the θ are alike and moderate, p is near 2.
 
-    With few nodes the plain likelihood often declares a variable idle or the function rough.
+    With few nodes the plain likelihood often declares a variable idle, or f pure noise.
     """
-    log_theta, log_gap = coded.reshape(2, -1)
-    spread = (log_theta - log_theta.sum() / len(log_theta)) / _THETA_SPREAD
-    gradient = np.full(len(coded), _P_PULL)
-    gradient[: len(spread)] = spread * (2 / _THETA_SPREAD)
-    return float(spread @ spread + _P_PULL * log_gap.sum()), gradient
+    matrix, linear = _prior(len(coded) // 2)
+    half = matrix @ coded
+    return float(coded @ (half + linear)), 2 * half + linear
+
+
+@functools.cache
+def _prior(dim: int) -> tuple[Array, Array]:
+    """The quadratic and the linear term of `penalty`."""
+    matrix, linear = np.zeros((2 * dim, 2 * dim)), np.full(2 * dim, _P_PULL)
+    matrix[:dim, :dim] = (np.eye(dim) - 1 / dim) / _THETA_SPREAD**2 + (dim * _LEVEL_SPREAD) ** -2
+    linear[:dim] = -2 * math.log(_USUAL_THETA_SUM / dim) / (dim * _LEVEL_SPREAD**2)
+    return matrix, linear
 
 
 def deviance(nodes: Array, heights: Array, unknowns: Array) -> tuple[float, Array]:
@@ -65,42 +72,20 @@ def deviance(nodes: Array, heights: Array, unknowns: Array) -> tuple[float, Arra
     weight, residuals, lifted = len(nodes) / model.misfit, model.weights[0], heights + shift
     value = len(nodes) * math.log(model.misfit) + model.log_determinant + 2 * np.log(lifted).sum()
     by_shift = 2 * ((shift - weight * residuals * heights) / lifted).sum()
-    by_coded = _coded_slopes(model, _sensitivities(model, residuals, weight))
-    return float(value), np.append(by_coded, by_shift)
+    return float(value), np.append(model.deviance_slopes(residuals, weight)[:2], by_shift)
 
 
-def conditional_deviance(
-    nodes: Array, values: Array, coded: Array, point: Array, target: float
-) -> tuple[float, Array, Array]:
-    """The deviance (15) given f(point) = target, and its gradients by `coded` and by `point`.
+def conditional_deviance(nodes: Array, values: Array, coded: Array) -> tuple[float, Array]:
+    """The deviance (15) given the last node's value, and its gradient by `coded` and that node.
 
-    The point joins the nodes. Their joint density over the point's own is the conditional one.
+    The joint density of all nodes over the last one's own is the conditional density.
     """
-    n = len(nodes)
-    joint = Kriging(np.vstack([nodes, point]), np.append(values, target), decode(coded))
-    level = target - joint.mean
+    joint = Kriging(nodes, values, decode(coded))
+    n, level = len(nodes) - 1, float(values[-1]) - joint.mean
     shift = -level / max(joint.unit - 1, LEAST_VARIANCE)  # (13), from the joint mean.
     misfit = max(joint.misfit - level * (level - shift), LEAST_VARIANCE * joint.misfit)
-    weights = _sensitivities(joint, joint.weights[0] - shift * joint.weights[1], n / misfit)
-    by_point = joint.point_slopes(joint.nodes[n:], weights[None, n:])[0, 0]
-    return n * math.log(misfit) + joint.log_determinant, _coded_slopes(joint, weights), by_point
-
-
-def _sensitivities(model: Kriging, residuals: Array, weight: float) -> Array:
-    """A deviance's derivatives by log Rⱼᵢ for i < j: 2(R⁻¹ − weight·residuals residualsᵀ) ∘ R."""
-    inverse = dpotri(model.factor)[0].T
-    inverse -= (weight * residuals)[:, None] * residuals
-    weights = 2 * model.triangle
-    weights[:, : model.count] *= inverse
-    return weights
-
-
-def _coded_slopes(model: Kriging, weights: Array) -> Array:
-    theta, p = model.correlation
-    slopes = np.empty((2, len(p)))
-    _kriging.parameter_slopes(model.columns, theta, p, weights, slopes)
-    slopes[1] *= p - 2
-    return slopes.ravel()
+    slopes = joint.deviance_slopes(joint.weights[0] - shift * joint.weights[1], n / misfit)
+    return n * math.log(misfit) + joint.log_determinant, slopes.ravel()
 
 
 def estimate(nodes: Array, heights: Array, start: Array, limits: Array) -> tuple[float, Array]:
@@ -112,7 +97,7 @@ def estimate(nodes: Array, heights: Array, start: Array, limits: Array) -> tuple
         gradient[:-1] += slopes
         return value + extra, gradient
 
-    return _descend(objective, start, limits, len(nodes))
+    return descend(objective, start, limits, _FIRST_STEP, _LEAST_GAIN)
 
 
 def estimate_conditional(
@@ -123,40 +108,21 @@ def estimate_conditional(
     The model gives the nodes and values. Return the coded parameters and the point.
     """
     size = len(coded)
+    nodes, values = np.vstack([model.nodes, point]), np.append(model.values, target)
     # The deviance changes on the scale of the distance to the nearest node.
-    length = max(float(np.linalg.norm(model.nodes - point, axis=1).min()), 1e-6)
-    room = np.array([-point[free], 1 - point[free]]) / length
-
-    def place(unknowns: Array) -> Array:
-        moved = point.copy()
-        moved[free] += length * unknowns[size:]
-        return moved
+    length = model.gap(point)
+    scales = np.append(np.ones(size), np.full(len(point), length))
+    room = free * np.array([-point, 1 - point]) / length
 
     def objective(unknowns: Array) -> tuple[float, Array]:
-        value, by_coded, by_point = conditional_deviance(
-            model.nodes, model.values, unknowns[:size], place(unknowns), target
-        )
+        nodes[-1] = point + length * unknowns[size:]
+        value, gradient = conditional_deviance(nodes, values, unknowns[:size])
         extra, slopes = penalty(unknowns[:size])
-        return value + extra, np.concatenate([by_coded + slopes, length * by_point[free]])
+        gradient[:size] += slopes
+        return value + extra, gradient * scales
 
-    start = np.append(coded, np.zeros(room.shape[1]))
-    _, unknowns = _descend(objective, start, np.hstack([limits, room]), model.count)
-    return unknowns[:size], place(unknowns)
-
-
-def _descend(
-    objective: Callable[[Array], tuple[float, Array]], start: Array, limits: Array, count: int
-) -> tuple[float, Array]:
-    """Run L-BFGS-B, and return the best value and point that it tried."""
-    tried: list[tuple[float, Array]] = []
-
-    def scaled(x: Array) -> tuple[float, Array]:
-        value, gradient = objective(x)
-        tried.append((value, x.copy()))
-        # The curvature grows with the nodes, and the solver's first step takes it for 1.
-        return (value - tried[0][0]) / count, gradient / count
-
-    options = {**_SOLVER, "ftol": _LEAST_GAIN / count}
-    start = np.clip(start, *limits)
-    minimize(scaled, start, jac=True, method="L-BFGS-B", bounds=Bounds(*limits), options=options)
-    return min(tried, key=lambda pair: pair[0])
+    start = np.append(coded, np.zeros(len(point)))
+    unknowns = descend(objective, start, np.hstack([limits, room]), _FIRST_STEP, _LEAST_GAIN)[1]
+    steps = unknowns[size:]
+    ends = [free & (steps <= room[0]), free & (steps >= room[1])]
+    return unknowns[:size], np.where(ends[0], 0.0, np.where(ends[1], 1.0, point + length * steps))

@@ -42,7 +42,8 @@ class OneStage:
             return None
         model = fit.model
         starts = np.vstack([candidates, fit.leaders[:1]])
-        lowest = region.descend(model, model.surface_merit, starts[model.predict(starts).argmin()])
+        start = starts[model.predict(starts).argmin()]
+        lowest = region.descend(model, model.surface_merit, start, _LEAST_GAIN / 1000)
         least = float(model.predict(lowest[None])[0])
         if self._surface_is_due:
             self._surface_is_due = False

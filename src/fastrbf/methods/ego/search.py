@@ -9,6 +9,7 @@ from scipy.spatial.distance import cdist
 
 from fastrbf._types import Array, BoolArray
 from fastrbf.methods.base import Context
+from fastrbf.models import box_descent
 from fastrbf.models.kriging import Kriging
 from fastrbf.search.refine import feasible_sample, refine
 
@@ -18,7 +19,7 @@ Merit: TypeAlias = Callable[[Array], Array]
 # The least distances, in the unit cube, from an evaluated point and from a pending one.
 _EVALUATED_GAP, _PENDING_GAP = 1e-5, 1e-2
 # A ball out to the nearest failure must be this many times as large as one to the nearest success.
-_FAILURE_ODDS = 3.0
+_FAILURE_ODDS = 6.0
 _LEADERS = 5
 _STEP_RANGE = (math.log(1e-3), math.log(0.3))
 # A further descent starts this far from the others, and at most this much higher than the first.
@@ -32,6 +33,7 @@ class Region:
         self._space, self._ledger, self._rng = context.space, context.ledger, context.rng
         failed = np.isnan(self._ledger.y)
         self._failures, self._successes = self._ledger.u[failed], self._ledger.u[~failed]
+        self._cube = np.repeat([[0.0], [1.0]], self._space.dim, axis=1)
         self.is_box = self._space.constraints is None and not failed.any()
 
     def allows(self, points: Array) -> BoolArray:
@@ -80,7 +82,7 @@ class Region:
                 points = np.unique(np.vstack([points, space.neighbours(leaders[0])]), axis=0)
         return points[self.allows(points)]
 
-    def descend(self, model: Kriging, merit: Merit, start: Array) -> Array:
+    def descend(self, model: Kriging, merit: Merit, start: Array, tolerance: float = 1e-3) -> Array:
         """A feasible local minimum of the merit, which may be a point that is taken."""
 
         def objective(points: Array) -> tuple[Array, Array]:
@@ -88,9 +90,21 @@ class Region:
             rows = merit(moments)
             return rows[:, 0], (rows[:, None, 1:] @ slopes)[:, 0]
 
-        low, high = np.zeros(len(start)), np.ones(len(start))
+        def at_one(point: Array) -> tuple[float, Array]:
+            moments, slopes = model.moments_and_slopes(point[None])
+            row = merit(moments)[0]
+            return row[0], row[1:] @ slopes[0]
+
+        if self._space.continuous.all():
+            # This is many times quicker, and enough unless it leaves the region.
+            end = box_descent.descend(at_one, start, self._cube, 0.4 * model.gap(start), tolerance)[
+                1
+            ]
+            end = self._space.snap(end[None])
+            if self.is_box or (self._space.violation(end)[0] == 0 and self._is_safe(end)[0]):
+                return end[0]
         extra = self._risk if len(self._failures) else None
-        return refine(self._space, objective, start, low, high, extra)
+        return refine(self._space, objective, start, self._cube[0], self._cube[1], extra)
 
     def minimise(self, model: Kriging, merit: Merit, candidates: Array) -> tuple[Array, float]:
         """Descend from the best candidates. Return the best allowed point, and its merit."""

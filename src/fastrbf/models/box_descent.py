@@ -1,0 +1,43 @@
+"""Local minimisation within a box, for functions that cost less than a step of SciPy's solvers."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from fastrbf._types import Array
+from fastrbf_kernels._trust_step import VALUE, trust_step
+
+_MOST_EVALUATIONS = 60
+
+
+def descend(
+    objective: Callable[[Array], tuple[float, Array]],
+    start: Array,
+    limits: Array,
+    first_step: float,
+    tolerance: float,
+) -> tuple[float, Array]:
+    """Lower `objective(x) -> (value, gradient)` between the two rows of `limits`.
+
+    It ends when the next step promises less than `tolerance`. Return the value and the point.
+    """
+    vectors = np.zeros((3, len(start)))
+    best, _, trial = vectors
+    best[:] = trial[:] = np.minimum(np.maximum(start, limits[0]), limits[1])
+    value, gradient = objective(trial)
+    blocked = np.where(gradient > 0, trial <= limits[0], trial >= limits[1])
+    steepest = float(abs(gradient[~blocked]).max(initial=0.0))
+    if not 1e-100 < steepest < 1e100:
+        return value, best
+    # The solver sees a gradient of order 1, and starts with the steepest descent.
+    hessian = np.diag(np.full(len(start), 1 / first_step))
+    state = np.array([np.inf, first_step, 1.0, 0.0])
+    limits = np.ascontiguousarray(limits)
+    for _ in range(_MOST_EVALUATIONS):
+        promised = trust_step(
+            value / steepest, gradient / steepest, limits, hessian, state, vectors
+        )
+        if not promised * steepest > tolerance:
+            break
+        value, gradient = objective(trial)
+    return state[VALUE] * steepest, best

@@ -1,0 +1,86 @@
+import numpy as np
+import pytest
+from scipy.spatial.distance import cdist
+
+import fastrbf
+from fastrbf.methods.ego import EGO, OneStageEGO, one_stage, surrogate
+from fastrbf.models import kriging_likelihood
+
+SQUARE = [(0, 1)] * 2
+
+
+def bowl(x):
+    return float((x[0] - 0.3) ** 2 + 2 * (x[1] - 0.6) ** 2)
+
+
+def phases(method, max_evals):
+    optimizer = fastrbf.Optimizer(SQUARE, method=method, max_evals=max_evals, seed=0)
+    while not optimizer.done:
+        x = optimizer.ask()
+        optimizer.tell(x, bowl(x))
+    return [told.phase for told in optimizer._ledger.told]
+
+
+def test_nodes_are_distinct_successes_with_the_feasible_best_first():
+    points = np.array([[0.1], [0.1 + 1e-9], [0.5], [0.7], [0.9]])
+    values, feasible = np.array([3, 2, np.nan, 0, 1]), np.array([1, 1, 1, 0, 1], bool)
+    assert surrogate.choose_nodes(points, values, feasible).tolist() == [4, 1, 3]
+
+
+def test_a_large_ledger_keeps_its_best_points_and_covers_the_rest():
+    points = np.random.default_rng(0).random((4000, 2))
+    chosen = surrogate.choose_nodes(points, points[:, 0], np.ones(4000, bool))
+    assert len(chosen) == surrogate.MOST_NODES
+    assert set(points[:, 0].argsort()[: surrogate.MOST_NODES // 2]) <= set(chosen)
+    assert cdist(points, points[chosen]).min(axis=1).max() < 0.06
+
+
+def test_estimates_grow_rarer(monkeypatch):
+    calls, estimate = [], kriging_likelihood.estimate
+    monkeypatch.setattr(kriging_likelihood, "estimate", lambda *a: calls.append(1) or estimate(*a))
+    known = np.random.default_rng(0).random((200, 2))
+    y0 = [bowl(x) for x in known]
+    fastrbf.minimize(bowl, SQUARE, method=EGO(), x0=known, y0=y0, max_evals=20, seed=0)
+    assert 2 <= len(calls) <= 4
+
+
+def test_a_design_that_looks_like_noise_does_not_trap_the_search():
+    # These six points have the likelihood's maximum at an infinite θ, where steps are tiny.
+    x0 = [[0.535, 0.382], [0.838, 0.168], [0.13, 0.644], [0.33, 0], [0.384, 0.908], [0.796, 0.686]]
+    result = fastrbf.minimize(
+        lambda x: abs(x - 0.37).sum(), SQUARE, method=EGO(p=1), x0=x0, max_evals=25, seed=0
+    )
+    assert result.fun < 0.05
+
+
+def test_a_settled_minimum_brings_margin_steps_in_turn():
+    steps = " ".join(phases(EGO(), 40))
+    assert "margin improvement margin" in steps
+    assert "margin margin" not in steps
+
+
+def test_rounds_end_at_the_surface_minimum():
+    assert "target surface target" in " ".join(phases(OneStageEGO(), 20))
+
+
+def test_the_first_group_and_those_off_the_bounds_give_their_last_points():
+    centres = [(0.2, 0.2), (1.0, 0.0), (0.5, 0.8), (0.0, 1.0), (0.8, 0.4)]
+    points = np.repeat(centres, 3, axis=0) * np.tile([1 - 2e-7, 1 - 1e-7, 1], 5)[:, None]
+    chosen = one_stage.select_points(points, np.ones(2, bool))
+    assert [tuple(point) for point in chosen] == centres[::2]
+
+
+@pytest.mark.parametrize(("bound", "kept"), [(-0.05, True), (None, False)])
+def test_targets_stay_above_a_known_lower_bound(monkeypatch, bound, kept):
+    seen, solve = [], one_stage.OneStage._solve
+
+    def spy(self, fit, region, candidates, targets):
+        seen.append(targets.min())
+        return solve(self, fit, region, candidates, targets)
+
+    monkeypatch.setattr(one_stage.OneStage, "_solve", spy)
+    known = np.random.default_rng(0).random((20, 2))
+    y0 = np.array([bowl(x) for x in known])
+    method = OneStageEGO(log_transform=False)
+    fastrbf.minimize(bowl, SQUARE, method=method, x0=known, y0=y0, max_evals=1, lower_bound=bound, seed=0)
+    assert (y0.min() + seen[0] * np.ptp(y0) == pytest.approx(-0.05)) == kept
