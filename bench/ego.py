@@ -14,7 +14,6 @@ import fastrbf
 from bench.quality.options import names, numbers
 from bench.quality.recorder import Recorder
 from fastrbf import problems
-from fastrbf.methods.ego import EGO, OneStageEGO
 
 # Paper III, Table 4: the mean evaluations to 1% of the successful runs of EGO and one-stage EGO.
 TABLE_4 = {
@@ -58,7 +57,7 @@ def egobox(fun, problem, budget, seed):
     )
 
 
-METHODS = {"ego": partial(ours, EGO()), "osego": partial(ours, OneStageEGO())}
+METHODS = {name: partial(ours, name) for name in ("ego", "osego")}
 
 
 def evaluations_to_solve(recorder):

@@ -17,7 +17,7 @@ def phases(method, max_evals):
     optimizer = fastrbf.Optimizer(SQUARE, method=method, max_evals=max_evals, seed=0)
     while not optimizer.done:
         x = optimizer.ask()
-        optimizer.tell(x, bowl(x))
+        optimizer.tell(x, -np.exp(-20 * bowl(x)))
     return [told.phase for told in optimizer._ledger.told]
 
 
@@ -82,5 +82,7 @@ def test_targets_stay_above_a_known_lower_bound(monkeypatch, bound, kept):
     known = np.random.default_rng(0).random((20, 2))
     y0 = np.array([bowl(x) for x in known])
     method = OneStageEGO(log_transform=False)
-    fastrbf.minimize(bowl, SQUARE, method=method, x0=known, y0=y0, max_evals=1, lower_bound=bound, seed=0)
+    fastrbf.minimize(
+        bowl, SQUARE, method=method, x0=known, y0=y0, max_evals=1, lower_bound=bound, seed=0
+    )
     assert (y0.min() + seen[0] * np.ptp(y0) == pytest.approx(-0.05)) == kept

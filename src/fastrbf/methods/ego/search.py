@@ -104,7 +104,15 @@ class Region:
             if self.is_box or (self._space.violation(end)[0] == 0 and self._is_safe(end)[0]):
                 return end[0]
         extra = self._risk if len(self._failures) else None
-        return refine(self._space, objective, start, self._cube[0], self._cube[1], extra)
+        return refine(
+            self._space,
+            objective,
+            start,
+            self._cube[0],
+            self._cube[1],
+            extra,
+            tolerance=tolerance / 100,
+        )
 
     def minimise(self, model: Kriging, merit: Merit, candidates: Array) -> tuple[Array, float]:
         """Descend from the best candidates. Return the best allowed point, and its merit."""

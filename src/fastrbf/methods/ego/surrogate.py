@@ -23,6 +23,8 @@ _CLUSTER = 0.03
 _REFIT_GROWTH, _RESTART_GROWTH = 0.04, 0.25
 # Heights run from 0 to 1, so under this shift the logarithm is linear to rounding.
 _NO_LOG = 1e16
+# Even in logarithms, a height this many times the median is a cliff that the model cannot follow.
+_OUTLIER = 1e8
 # The least shift is a share of the lower quartile of the heights, the largest one of their range.
 _LEAST_SHIFT, _LARGEST_SHIFT = 0.3, 100.0
 
@@ -56,13 +58,17 @@ class Surrogate:
         chosen = choose_nodes(ledger.u, ledger.y, feasible)
         # Halved, so that no difference overflows.
         nodes, halves, feasible = ledger.u[chosen], ledger.y[chosen] / 2, feasible[chosen]
-        if len(nodes) < 2 or (span := float(np.ptp(halves))) == 0:
+        if len(nodes) < 2 or np.ptp(halves) == 0:
             return None
         least = float(halves.min())
-        heights = (halves - least) / span
         apart = _thin(nodes, _CLUSTER)
-        if np.ptp(heights[apart]) == 0:
+        if np.ptp(halves[apart]) == 0:
             apart = np.arange(len(nodes))
+        heights = halves - least
+        if self._log_transform:
+            heights = np.minimum(heights, _ceiling(heights, apart))
+        span = float(heights.max())
+        heights /= span
         log_shift = self._update_parameters(nodes[apart], heights[apart], math.log(span))
         values = likelihood.shifted_log(heights, log_shift)
         top = float(values.max())
@@ -116,6 +122,13 @@ class Surrogate:
             for theta in (2, 10, 50, 500)
         ]
         return min(starts, key=lambda start: likelihood.deviance(nodes, heights, start)[0])
+
+
+def _ceiling(heights: Array, apart: IntArray) -> float:
+    """The largest height that is no outlier, such as the 1e30 that some programs give up with."""
+    levels = np.unique(heights[apart])
+    middle = levels[max((len(levels) - 1) // 2, 1)]
+    return float(heights[heights / _OUTLIER <= middle].max())
 
 
 def _lower_quartile(heights: Array) -> float:
