@@ -109,8 +109,8 @@ def growth(args):
     print("| Method | Evaluations | ms per evaluation |\n" + "|---" * 3 + "|")
     for label, solver in METHODS.items():
         solver(problem.fun, problem, 20, 0)
-        recorder = Recorder(problem, 500)
-        solver(recorder, problem, 500, (args.seeds or [100])[0])
+        recorder = Recorder(problem, 300)
+        solver(recorder, problem, 300, (args.seeds or [100])[0])
         print(f"| {label} | {recorder.evaluations} | {1e3 * recorder.overhead()[0]:.1f} |")
 
 

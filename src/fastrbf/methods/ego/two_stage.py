@@ -8,7 +8,7 @@ from fastrbf.methods.base import Context, Proposal
 from fastrbf.methods.ego.search import Region
 from fastrbf.methods.ego.surrogate import Surrogate
 
-# Both as shares of the fit's relief. Once the best improvement to expect is negligible, every
+# Both as shares of `Fit.relief`. Once the best improvement to expect is negligible, every
 # second step asks for one by a margin, since the rest would go on polishing the same minimum.
 _NEGLIGIBLE = 1e-4
 _MARGINS = (0.01, 0.1, 1.0)
