@@ -14,18 +14,20 @@ LOW, HIGH = np.full(DIM, -15.0), np.full(DIM, 20.0)
 class Stopwatch:
     """Sums the time spent in some methods of a class, counting nested calls once."""
 
+    clock = time.perf_counter
+
     def __init__(self, kind: type, names: tuple[str, ...]) -> None:
         self.seconds, self._depth = 0.0, 0
         self.kind = type(kind.__name__, (kind,), {n: self._timed(getattr(kind, n)) for n in names})
 
     def _timed(self, method: Callable[..., Any]) -> Callable[..., Any]:
         def timed(*args: Any, **keywords: Any) -> Any:
-            start, self._depth = time.perf_counter(), self._depth + 1
+            start, self._depth = Stopwatch.clock(), self._depth + 1
             try:
                 return method(*args, **keywords)
             finally:
                 self._depth -= 1
-                self.seconds += 0 if self._depth else time.perf_counter() - start
+                self.seconds += 0 if self._depth else Stopwatch.clock() - start
 
         return timed
 
@@ -37,14 +39,22 @@ def run_pysot(ours: bool, budget: int, restarts: bool) -> tuple[float, float]:
 
     from fastrbf.integrations import pysot
 
+    class Persistent(strategy.DYCORSStrategy):
+        """Widens its steps again instead of restarting, so the model keeps all its points."""
+
+        def adjust_step(self) -> None:
+            super().adjust_step()
+            if self.converged:
+                self.converged, self.failcount = False, 0
+                self.sampling_radius = self.sampling_radius_max
+
     watch = Stopwatch((pysot if ours else surrogate).RBFInterpolant, ("add_points", "predict"))
     np.random.seed(0)  # noqa: NPY002 (pySOT draws from the global generator)
     problem = optimization_problems.Ackley(DIM)
     design = experimental_design.SymmetricLatinHypercube(DIM, 2 * (DIM + 1))
     controller = SerialController(problem.eval)
-    controller.strategy = strategy.DYCORSStrategy(
-        budget, problem, design, watch.kind(DIM, LOW, HIGH), use_restarts=restarts
-    )
+    kind = strategy.DYCORSStrategy if restarts else Persistent
+    controller.strategy = kind(budget, problem, design, watch.kind(DIM, LOW, HIGH))
     best = controller.run().value
     return watch.seconds, best
 
@@ -76,14 +86,17 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--hosts", nargs="+", choices=RUNS, default=list(RUNS))
     parser.add_argument("--evals", type=int, default=1000)
+    parser.add_argument("--cpu", action="store_true", help="CPU time, for runs on one thread")
     arguments = parser.parse_args()
+    if arguments.cpu:
+        Stopwatch.clock = time.process_time
     for name in arguments.hosts:
         rows = []
         for ours in (False, True):
             RUNS[name](ours, 30)
-            start = time.perf_counter()
+            start = Stopwatch.clock()
             inside, best = RUNS[name](ours, arguments.evals)
-            rows.append((inside, time.perf_counter() - start, best))
+            rows.append((inside, Stopwatch.clock() - start, best))
         inside, whole, best = zip(*rows, strict=True)
         figures = [
             f"{what} {theirs:.2f} s against {own:.2f} s, {theirs / own:.1f}x"

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.interpolate
 
 from bench.timing import best_time
-from fastrbf.models.interpolator import RBFInterpolator
+from fastrbf import RBFInterpolator
 
 
 class Case(NamedTuple):

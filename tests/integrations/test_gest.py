@@ -117,14 +117,16 @@ def test_under_xopt():
 def test_under_libensemble(tmp_path, monkeypatch):
     pytest.importorskip("libensemble")
     from libensemble import Ensemble
-    from libensemble.specs import ExitCriteria, GenSpecs, LibeSpecs, SimSpecs
+    from libensemble.alloc_funcs.start_only_persistent import only_persistent_gens
+    from libensemble.specs import AllocSpecs, ExitCriteria, GenSpecs, LibeSpecs, SimSpecs
 
     monkeypatch.chdir(tmp_path)
     problem = vocs()
     ensemble = Ensemble(
-        libE_specs=LibeSpecs(comms="threads", nworkers=2),
+        libE_specs=LibeSpecs(comms="threads", nworkers=3),
         gen_specs=GenSpecs(generator=RBFGenerator(problem, seed=0), vocs=problem, batch_size=2),
         sim_specs=SimSpecs(simulator=lambda point, **_: {"f": bowl(point)["f"]}, vocs=problem),
+        alloc_specs=AllocSpecs(alloc_f=only_persistent_gens),
         exit_criteria=ExitCriteria(sim_max=36),
     )
     history = ensemble.run()[0]

@@ -1,6 +1,7 @@
 import math
 import pickle
 
+import numpy as np
 import pytest
 
 optuna = pytest.importorskip("optuna")
@@ -64,7 +65,7 @@ def test_a_seed_repeats_a_study_and_a_sampler_serves_another():
     assert run(lambda trial: -bowl(trial), 30, sampler, "maximize").best_value > -0.01
 
 
-def test_failed_and_pruned_trials_steer_the_search_away():
+def test_failed_and_pruned_trials_count_and_never_look_good():
     def objective(trial):
         x = trial.suggest_float("x", -2, 2)
         if x < -1.2:
@@ -79,9 +80,12 @@ def test_failed_and_pruned_trials_steer_the_search_away():
     study = run(objective, 50, catch=ArithmeticError)
     states = [trial.state.name for trial in study.trials]
     assert {"FAIL", "PRUNED"} <= set(states)
-    assert states.count("COMPLETE") > 30
+    history = study.sampler._search.result().history
+    assert len(history) == 49
+    assert history.failed[history.x[:, 0] < -1.2].all()
+    pruned = history.fun[(history.x[:, 0] >= -1.2) & (history.x[:, 1] > 1.2)]
+    assert np.nanmin(pruned) > study.best_value
     assert study.best_value < 0.02
-    assert study.sampler._search.result().fun >= 0
     assert len(study.sampler._search.pending) == 1
 
 
