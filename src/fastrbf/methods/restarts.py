@@ -8,6 +8,7 @@ import numpy as np
 from fastrbf._types import Array
 from fastrbf.methods.base import Context, Proposal, Proposals
 from fastrbf.methods.surrogate import Surrogate
+from fastrbf.search.spacing import crowding_point
 from fastrbf.space.designs import initial_design
 
 _WORTHWHILE_GAIN = 1e-3
@@ -53,7 +54,8 @@ def centre_first(context: Context) -> Proposals:
     """Add the centre of the box to a small design, if it is feasible and free."""
     space, ledger = context.space, context.ledger
     u = space.snap(np.full((1, space.dim), 0.5))
-    if len(ledger) <= 2 * (space.dim + 1) and not (space.violation(u)[0] or ledger.is_taken(u[0])):
+    small = len(ledger) <= 2 * (space.dim + 1)
+    if small and space.violation(u)[0] == 0 and crowding_point(ledger, u[0], 1e-6) is None:
         yield Proposal(u[0], "design")
 
 

@@ -1,10 +1,10 @@
 """A local quadratic model from scattered points, with the uncertainty of its gradient.
 
 The function is taken as a Taylor series about a centre, with random coefficients: a vague gradient,
-a Hessian near the previous one, cubic terms, and a remainder that grows with distance. The model
-is the posterior mean of the terms up to the second. With few points it is the least-change
-interpolant of Powell's methods; with many it is a regression that trusts near points most. It
-needs no special geometry, so any evaluations can seed it.
+a Hessian near the previous one, cubic and quartic terms, and a remainder that grows with distance.
+The model is the posterior mean of the terms up to the second. With few points it is close to the
+least-change interpolant of Powell's methods; with many it is a regression that trusts near points
+most. It needs no special geometry, so any evaluations can seed it.
 """
 
 from typing import NamedTuple
@@ -15,7 +15,8 @@ from scipy.linalg import lapack
 from fastrbf._types import Array
 
 _GRADIENT_VARIANCE = 100.0
-_QUARTIC, _R3, _R4, _R5 = 0.3, 0.003, 0.1, 0.1
+_QUARTIC = 0.3
+_REMAINDER = (0.003, 0.1, 0.03)  # Independent errors of orders 3, 4 and 5.
 _ROUGHNESS_RANGE = (1e-4, 3.0)
 
 
@@ -51,12 +52,13 @@ def fit_taylor(
     variance = _GRADIENT_VARIANCE * max(typical, 1.0)
     squares = inner * inner
     quadratic, cubic, quartic = squares + variance * inner, squares * inner, squares * squares
+    third, fourth, fifth = _REMAINDER
     best = None
     for roughness in roughnesses:
         weight = roughness**2 / typical
         covariance = quadratic + weight * (cubic + _QUARTIC * weight * quartic)
         reach = weight * lengths
-        remainder = lengths**2 * reach * (_R3 + reach * (_R4 + reach * _R5))
+        remainder = lengths**2 * reach * (third + reach * (fourth + reach * fifth))
         diagonal = covariance.reshape(-1)[:: count + 1]
         diagonal += remainder + 1e-13 * diagonal
         cholesky, failed = lapack.dpotrf(covariance.T, lower=1, clean=0, overwrite_a=1)

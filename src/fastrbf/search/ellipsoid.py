@@ -5,7 +5,7 @@ import numpy as np
 from fastrbf._types import Array, BoolArray
 from fastrbf.models.quadratic import box_qp
 
-_LEARNING_RATE, _LARGEST_LOG_STEP = 0.5, 1.5
+_LEARNING_RATE, _LARGEST_LOG_STEP = 0.8, 1.5
 _SLOPE_SHARE = 0.1
 _LARGEST_AXIS_RATIO = 1e7
 

@@ -6,11 +6,9 @@ from scipy.spatial.distance import cdist
 from fastrbf._types import Array
 from fastrbf.ledger import Ledger
 
-_SPACING = 0.04
+_SPACING, _SAME_BASIN, _BASIN_RADIUS = 0.04, 0.04, 0.1  # Shares of the cube's diagonal.
 _RANK_WEIGHT = 0.6
-_SAME_BASIN = 0.05
 _MOST_STARTS = 300
-_PLATEAU = 0.6
 
 
 class Basins:
@@ -24,7 +22,10 @@ class Basins:
         self._ends: list[int] = []
 
     def outline(self) -> list[int]:
-        """Evaluations that are some way apart, each the best of those near it."""
+        """Evaluations that are some way apart, each the best of those near it.
+
+        RBF models rest on these: a descent's cluster would set their median, and so their scale.
+        """
         ledger, outline = self._ledger, self._outline
         for index in range(self._read, len(ledger)):
             distances = np.square(ledger.u[outline] - ledger.u[index]).sum(axis=1)
@@ -35,11 +36,15 @@ class Basins:
         self._read = len(ledger)
         return outline
 
-    def look_like_wells(self) -> bool:
-        """Whether most values lie near the highest, as on a plateau with wells in it."""
-        y = self._ledger.y[self.outline()]
-        y = np.sort(y[~np.isnan(y)]) / 2
-        return bool(y[len(y) // 2] - y[0] > _PLATEAU * (y[-1] - y[0]))
+    def outside_known_basins(self) -> list[int]:
+        """The outline, less what descents passed through or ended near, if enough is left."""
+        u, outline = self._ledger.u, self.outline()
+        if not self._ledger.space.continuous.any():  # A lattice has false bottoms everywhere.
+            return outline
+        gaps = cdist(u[outline], u[self._ends]).min(axis=1, initial=np.inf)
+        far = np.compress(gaps > _BASIN_RADIUS * self._size, outline).tolist()
+        kept = [index for index in far if index not in self._used]
+        return kept if len(kept) > u.shape[1] + 1 else outline
 
     def note_descent(self, path: list[int]) -> None:
         """Remember the centres that a descent passed through."""

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import TypeVar
 
-from fastrbf.methods.base import Context, Estimate, Method
+from fastrbf.methods.base import Context, Estimate, Method, Sequential
 from fastrbf.methods.grid import Grid
 from fastrbf.methods.oracle import with_cheap_oracle
 from fastrbf.methods.surrogate import SurrogateOptions
@@ -26,12 +26,12 @@ class Auto(SurrogateOptions):
         return 0 if suits_the_grid(context) else context.space.dim + 1
 
     def _start(self, context: Context) -> Method:
-        from fastrbf.methods.auto.method import AutoMethod
+        from fastrbf.methods.auto.method import Alternation
         from fastrbf.methods.auto.noisy import start_noisy
 
         if context.noisy:
             return start_noisy(context, self)
-        return with_cheap_oracle(AutoMethod(context, self), context, self)
+        return with_cheap_oracle(Sequential(Alternation(context, self).run()), context, self)
 
     def _lent_to(self, kind: type[Options]) -> Options:
         """Another RBF method's options, with these settings for its surrogate."""

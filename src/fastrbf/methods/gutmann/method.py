@@ -11,7 +11,6 @@ from fastrbf.methods.restarts import with_restarts
 _STALLED_CYCLES = 6
 _CYCLES_BEFORE_REFINING = 3
 _REFINING_RADIUS, _REFINED = 0.1, 1e-6
-_MISSES = 1.0
 
 
 def run_gutmann(context: Context, options: Gutmann) -> Proposals:
@@ -48,7 +47,7 @@ class _Cycles:
         if self._descent is None or not self._descent.absorbs(best):
             self._descent = Descent(self._context, best, _REFINING_RADIUS, _REFINED)
         descent, misses = self._descent, 0
-        while misses < 2 + _MISSES * math.sqrt(dim):
+        while misses < 2 + math.sqrt(dim):
             centre = descent.centre
             if (proposal := descent.propose()) is None:
                 return

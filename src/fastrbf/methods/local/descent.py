@@ -8,7 +8,7 @@ from fastrbf.methods.local.polling import best_neighbour
 from fastrbf.methods.local.trust_region import TrustRegion
 
 _POLLS_PER_VARIABLE = 3
-_RADIUS_IN_STEPS, _RADIUS_AFTER_POLL = 3.0, 0.05
+_RADIUS_IN_STEPS, _RADIUS_AFTER_POLL = 15.0, 0.05
 
 
 class Descent:
@@ -61,7 +61,7 @@ class Descent:
 
     def _poll_allowance(self) -> int:
         space = self._context.space
-        return int(_POLLS_PER_VARIABLE * np.count_nonzero(space.integral[space.free]))
+        return _POLLS_PER_VARIABLE * int(np.count_nonzero(space.integral[space.free]))
 
     def _review(self) -> None:
         self._region.review()

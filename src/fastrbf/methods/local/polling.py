@@ -6,11 +6,12 @@ from fastrbf._types import Array
 from fastrbf.ledger import Ledger
 from fastrbf.methods.surrogate.scaling import Scaling
 from fastrbf.models.scattered import fit_scattered
-from fastrbf.space.moves import paired_moves
+from fastrbf.space.moves import distinct, paired_moves
 
 _NODES_PER_DIMENSION = 6
 _PAIRED = 8
-_PAIR_HANDICAP = 0.1
+_STRIDES = (1, 2)
+_HANDICAP = 0.05  # On each step of distance, so that near points go first among equals.
 
 
 def best_neighbour(ledger: Ledger, centre: int) -> Array | None:
@@ -26,11 +27,11 @@ def best_neighbour(ledger: Ledger, centre: int) -> Array | None:
     values = Scaling.of("log", ledger.y[indices])(ledger.y[indices])
     model = fit_scattered(offsets[near], values + (ledger.violation[indices] > 0), smooth=False)
 
-    singles = space.neighbours(u)
+    singles = distinct(np.vstack([space.neighbours(u, stride) for stride in _STRIDES]))
     order = np.argsort(model((singles - u) * stretch)[:, 0], kind="stable")
     points = np.vstack([singles, paired_moves(space, u, singles[order[:_PAIRED]])])
     scores = model((points - u) * stretch)[:, 0]
-    scores[len(singles) :] += _PAIR_HANDICAP
+    scores += _HANDICAP * np.abs((points - u) * stretch).sum(axis=1)
     feasible = space.violation(points) == 0
     ranked = points[feasible][np.argsort(scores[feasible], kind="stable")]
     return next((point for point in ranked if not ledger.is_taken(point)), None)

@@ -7,24 +7,20 @@ import numpy as np
 from fastrbf._types import Array, BoolArray
 from fastrbf.events import Row
 from fastrbf.methods.base import Context
-from fastrbf.models.taylor import TaylorFit, fit_taylor
+from fastrbf.methods.local.model import LocalModel
+from fastrbf.models.taylor import TaylorFit
 from fastrbf.search.ellipsoid import Ellipsoid
 from fastrbf.search.refine import refine
 from fastrbf.space.repair import project
 
-_POINTS_PER_COEFFICIENT, _MOST_POINTS = 3.0, 150
-_ROUGHNESS_STEP = 3.0
-_INTEGER_REACH = 0.5
-_POOR_GEOMETRY, _GEOMETRY_LENGTH = 0.5, 1.0
-_POOR_RATIO, _GOOD_RATIO = 0.1, 0.7
-_SHRINK, _SHRINK_POWER, _KEEP, _GROW = 0.75, 0.8, 0.65, 2.3
-_SMALLEST_EXTENT = 1e-13
-_OUTLIER = 1e6
-_PENALTY = 10.0
+_POOR_RATIO, _GOOD_RATIO = 0.1, 0.7  # Of the actual gain to the predicted.
+_SHRINK, _SHRINK_POWER, _KEEP, _GROW = 0.7, 0.8, 0.55, 2.3
+_POOR_GEOMETRY = 0.25  # A variance of the gradient, as `TaylorFit` scales it.
+_SMALLEST_EXTENT, _SMALLEST_EXTENT_IN_STEPS = 1e-13, 0.3
+_PENALTY = 10.0  # On a costly constraint, as a multiple of its likely Lagrange multiplier.
+_NEAR = 5.0  # In radii.
+_BESIDE = 0.5  # In lengths of the last step.
 _MOST_ATTEMPTS = 30
-_NEAR = 5.0
-_BESIDE = 0.5
-_DECAY = 0.92
 
 
 class _Trial(NamedTuple):
@@ -38,22 +34,17 @@ class _Trial(NamedTuple):
 
 
 class TrustRegion:
-    """Descends from an evaluation. Its `centre` moves only to points that it proposed.
-
-    Values are held in units of `_unit`, so that their squares neither overflow nor vanish.
-    """
+    """Descends from an evaluation. Its `centre` moves only to points that it proposed."""
 
     def __init__(self, context: Context, centre: int, radius: float | Array) -> None:
         self._context, self._ledger, self._space = context, context.ledger, context.space
-        dim, outputs = context.space.dim, 1 + context.ledger.n_modelled
-        self.centre, self.region = centre, Ellipsoid(dim, radius)
+        self.centre, self.region = centre, Ellipsoid(context.space.dim, radius)
         self.converged = False
         # The last step's length, if it went to the model's own minimum and was borne out.
         self._distance_left = np.inf
         self._aim, self._stride, self._fitted_at = context.ledger.u[centre], 1.0, -1
-        self._hessians, self._unit = np.zeros((outputs, dim, dim)), np.zeros(outputs)
-        self._penalties = np.zeros(outputs - 1)
-        self._roughness, self._fits = 0.1, 0
+        self._model = LocalModel(context.ledger)
+        self._penalties = np.zeros(context.ledger.n_modelled)
         self._in_doubt = False
         self._trials: list[_Trial] = []
 
@@ -115,16 +106,22 @@ class TrustRegion:
         """Those in which the region holds another admissible point."""
         space, extent = self._space, self.region.extent
         free = np.where(
-            space.continuous, extent > _SMALLEST_EXTENT, extent * space.steps > _INTEGER_REACH
+            space.continuous,
+            extent > _SMALLEST_EXTENT,
+            extent * space.steps > _SMALLEST_EXTENT_IN_STEPS,
         )
         for _, columns in space.categories:
             free[columns] = False
         return free
 
     def _attempt(self, free: BoolArray) -> Array | None:
-        fit = self._fit()
+        """Fit the model. Return a geometry point after a failure, else a step, if it has one."""
+        fit = self._model.fit(self.centre, self.region)
         if fit is None:
             return None
+        if len(self._penalties):
+            sizes = np.linalg.norm(fit.gradients, axis=1).clip(1e-9) * self._model.unit
+            self._penalties = _PENALTY * sizes[0] / sizes[1:]
         centre, region = self._ledger.u[self.centre], self.region
         leads = not any(trial.gain > 0 for trial in self._trials)
         if leads and self._in_doubt and (u := self._geometry_point(fit, free)) is not None:
@@ -134,7 +131,7 @@ class TrustRegion:
         self._aim = u
         z = (u - centre) @ region.inverse
         changes = (fit.gradients + 0.5 * fit.hessians @ z) @ z
-        changes = changes.clip(-1e6, 1e6) * self._unit
+        changes = changes.clip(-1e6, 1e6) * self._model.unit
         excess = self._ledger.excess[self.centre]
         relief = np.maximum(excess, 0) - np.maximum(excess + changes[1:], 0)
         gain, length = float(self._penalties @ relief - changes[0]), float(z @ z) ** 0.5
@@ -143,55 +140,10 @@ class TrustRegion:
             gaps = np.linalg.norm((self._ledger.pending_u - u) @ region.inverse, axis=1)
             return self._note(u) if gaps.min() > 0.3 * length else None
         if self._space.constraints is None and not len(excess):
-            region.align(fit.hessians[0], gain / self._unit[0])
+            region.align(fit.hessians[0], gain / self._model.unit[0])
         if gain <= 1e-15 * abs(self._ledger.y[self.centre]) or length < 1e-3:
             return None
         return self._note(u, gain, length)
-
-    def _fit(self) -> TaylorFit | None:
-        ledger, region, dim = self._ledger, self.region, self._space.dim
-        offsets = (ledger.u - ledger.u[self.centre]) @ region.inverse
-        lengths = np.einsum("ik,ik->i", offsets, offsets)
-        usable = np.flatnonzero((lengths > 1e-20) & ledger.exact & ~np.isnan(ledger.y))
-        if not len(usable):
-            usable = np.flatnonzero((lengths > 1e-20) & ~np.isnan(ledger.y))
-        if not len(usable):
-            return None
-        wanted = min(
-            _POINTS_PER_COEFFICIENT * (dim + 1) * (dim + 2) / 2, max(_MOST_POINTS, 3 * dim)
-        )
-        if len(usable) > 4 * wanted:
-            usable = usable[np.argpartition(lengths[usable], int(wanted))[: int(wanted)]]
-        near = usable[np.argsort(lengths[usable], kind="stable")[: int(wanted)]]
-        values = np.vstack([ledger.y[near], ledger.excess[near].T]) / 2
-        changes = values - np.append(ledger.y[self.centre], ledger.excess[self.centre])[:, None] / 2
-        # A penalty value is no sample of the smooth function.
-        slopes = np.abs(changes[0]) / np.maximum(lengths[near], np.sqrt(lengths[near])).clip(1.0)
-        sane = slopes / _OUTLIER <= (np.sort(slopes)[(len(slopes) - 1) // 3] or np.inf)
-        near, changes = near[sane], changes[:, sane]
-        unit = np.abs(changes[:, : dim + 1]).max(axis=1).clip(max=1e300) * 2
-        unit = np.where(unit > 0, unit, np.where(self._unit > 0, self._unit, 1.0))
-        previous = (
-            _DECAY
-            * self._hessians
-            * (self._unit / np.maximum(unit, 1e-8 * self._unit))[:, None, None]
-        )
-        self._fits += 1
-        other = self._roughness * _ROUGHNESS_STEP ** (1 if self._fits % 2 else -1)
-        fit = fit_taylor(
-            offsets[near],
-            changes / np.maximum(unit[:, None] / 2, 1e-30 * np.abs(changes)),
-            region.axes @ previous @ region.axes.T,
-            (self._roughness, other),
-        )
-        if fit is not None:
-            hessians = region.inverse @ fit.hessians @ region.inverse.T
-            self._hessians = (hessians + hessians.transpose(0, 2, 1)) / 2
-            self._roughness, self._unit = fit.roughness, unit
-            if len(unit) > 1:
-                sizes = np.linalg.norm(fit.gradients, axis=1).clip(1e-9) * unit
-                self._penalties = _PENALTY * sizes[0] / sizes[1:]
-        return fit
 
     def _model_minimum(self, fit: TaylorFit, free: BoolArray) -> Array:
         space, region, centre = self._space, self.region, self._ledger.u[self.centre]
@@ -204,7 +156,7 @@ class TrustRegion:
         hessians = fit.hessians.copy()
         if not constrained:
             hessians[0] += multiplier * np.eye(space.dim)
-        levels = np.append(0.0, self._ledger.excess[self.centre] / self._unit[1:])
+        levels = np.append(0.0, self._ledger.excess[self.centre] / self._model.unit[1:])
 
         def model(U: Array, outputs: int | slice) -> tuple[Array, Array]:
             Z = (U - centre) @ region.inverse
@@ -224,15 +176,15 @@ class TrustRegion:
         variances, directions = np.linalg.eigh(basis.T @ fit.gradient_covariance() @ basis)
         centre = self._ledger.u[self.centre]
         # Bounds and constraints may block a direction, so the next ones are tried too.
-        for j in np.flatnonzero(variances > _POOR_GEOMETRY**2)[::-1][:4]:
+        for j in np.flatnonzero(variances > _POOR_GEOMETRY)[::-1][:4]:
             z = basis @ directions[:, j]
-            step = z @ self.region.axes * free * _GEOMETRY_LENGTH
+            step = z @ self.region.axes * free
             pair = self._admissible(centre + np.array([step, -step]))
             moves = (pair - centre) @ self.region.inverse
             reach = np.abs(moves @ z) * (self._space.violation(pair) == 0)
             both = reach.min() > 0.5 * reach.max()
             side = (moves @ fit.gradients[0]).argmin() if both else reach.argmax()
-            if reach[side] > 0.1 * _GEOMETRY_LENGTH and not self._ledger.is_taken(pair[side]):
+            if reach[side] > 0.1 and not self._ledger.is_taken(pair[side]):
                 return pair[side]
         return None
 
