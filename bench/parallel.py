@@ -88,7 +88,7 @@ def targets_met(problem, values):
 
 def speedup(options):
     """The share of the serial wall time after which the workers' mean quality is as good."""
-    workers, shares = options.workers or 8, np.linspace(0, 0.3, 61)
+    workers, shares = options.workers or 8, np.linspace(0, 0.4, 81)
     serial, parallel = [], []
     for problem in problems.collection(options.collection):
         budget = 30 * (problem.dim + 1)
@@ -124,12 +124,13 @@ def sleep(options):
     print(f"{workers} workers: {took:.1f} s, {result.nfev} evaluations, gap {gap:.1e}")
 
 
-def proposal_costs(optimizer, pending, rng, count):
+def proposal_costs(optimizer, pending, rng):
     """Seconds to take in a value and choose the next point, with `pending` points under way."""
     extra = rng.uniform(-3, 3, (pending - len(optimizer.pending), 10))
     optimizer._commit([Asked(tuple(row), "fill") for row in extra.tolist()])
     costs = []
-    for _ in range(count):
+    # Enough for several of the default method's phases, or for whole cycles of Gutmann's.
+    while len(costs) % 6 or (len(costs) < 120 and sum(costs) < 2):
         x, start = optimizer.pending[0], time.perf_counter()
         optimizer.tell(x, rastrigin(x))
         optimizer.ask()
@@ -171,9 +172,8 @@ def bottleneck(options):
         start = time.perf_counter()
         optimizer.ask()
         first, measured = time.perf_counter() - start, {}
-        for pending in (1, 8, 32, 128, 512, 1024):
-            # A multiple of six covers Gutmann's cycle.
-            measured[pending] = proposal_costs(optimizer, pending, rng, 12 if n < 5000 else 6)
+        for pending in (1, 8, 32, 128, 512):
+            measured[pending] = proposal_costs(optimizer, pending, rng)
             if simulated_busy(pending, 60.0, measured[pending], rng) < BUSY_ENOUGH:
                 break
         costs = ", ".join(f"{1e3 * c.mean():.0f} ({pending})" for pending, c in measured.items())
@@ -198,10 +198,10 @@ def main():
     parser.add_argument("measurement", choices=measurements)
     parser.add_argument("--method", default="auto")
     parser.add_argument("--workers", type=int)
-    parser.add_argument("--rounds", type=int, default=60, help="busy: evaluations per worker")
-    parser.add_argument("--collection", default="dixon_szego", help="speedup: the problems")
-    parser.add_argument("--seeds", type=int, default=5, help="speedup: runs per problem")
-    parser.add_argument("-n", type=int, nargs="+", default=[100, 1000, 3000, 10_000])
+    parser.add_argument("--rounds", type=int, default=40, help="busy: evaluations per worker")
+    parser.add_argument("--collection", default="costa_nannicini_continuous", help="speedup")
+    parser.add_argument("--seeds", type=int, default=3, help="speedup: runs per problem")
+    parser.add_argument("-n", type=int, nargs="+", default=[1000, 3000, 10_000])
     options = parser.parse_args()
     measurements[options.measurement](options)
 
