@@ -144,7 +144,7 @@ def main() -> None:
     )
     parser.add_argument("table", choices=tables)
     parser.add_argument("--methods", type=names, default="arbf,gutmann")
-    parser.add_argument("--seeds", type=numbers, default="100-110", help="such as 0-4,9")
+    parser.add_argument("--seeds", type=numbers, default="100-120", help="such as 0-4,9")
     parser.add_argument("--detail", action="store_true", help="print each problem of `solved`")
     args = parser.parse_args()
     if unknown := set(args.methods) - set(METHODS):
