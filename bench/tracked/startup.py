@@ -7,16 +7,19 @@ import tempfile
 import time
 
 _FIRST_RUN = """
+import time
 import fastrbf
 fastrbf.minimize(lambda x: (x[0] - 1) ** 2 + x[1] ** 4, [(-3, 3)] * 2, method={!r}, seed=0)
+print(time.time())
 """
 
 
 def seconds_to_first_result(method, cache):
-    start = time.perf_counter()
+    start = time.time()
     command = [sys.executable, "-c", _FIRST_RUN.format(method)]
-    subprocess.run(command, env=os.environ | {"NUMBA_CACHE_DIR": cache}, check=True)
-    return time.perf_counter() - start
+    # Python may cache its bytecode too, as it has for an installed package.
+    environment = os.environ | {"NUMBA_CACHE_DIR": cache, "PYTHONDONTWRITEBYTECODE": ""}
+    return float(subprocess.check_output(command, env=environment)) - start
 
 
 def cold_and_warm(method):

@@ -9,7 +9,7 @@ definite on the other nodes.
 
 from typing import NamedTuple
 
-from fastrbf_kernels._jit import Array, IntArray, inline, leaf
+from fastrbf_kernels._jit import Array, IntArray, inline, keep_small, leaf
 from fastrbf_kernels._radial import radial, radial_at_zero, squared_distances
 from fastrbf_kernels._simd import WIDE, at, fill_wide, fma, keep_first, load_wide, store, total
 
@@ -46,6 +46,7 @@ def dot(a: Array, a_offset: int, b: Array, b_offset: int, count: int) -> float:
 @leaf
 def monomials(basis: Basis, y: Array, out: Array) -> None:
     """The tail's monomials at y."""
+    keep_small()
     for j in range(len(basis.recipe)):
         k = basis.recipe[j, 1]
         factor = (y[k] - basis.frame[0, k]) * basis.frame[1, k]
@@ -57,6 +58,7 @@ def radial_row(
     basis: Basis, columns: Array, count: int, y: Array, weights: Array, out: Array
 ) -> float:
     """out[i] = φ(xᵢ, y) − columns[d:, i]·weights. Return the sum of the φ²."""
+    keep_small()
     dim, stride = len(y), columns.shape[1]
     squares = fill_wide(0.0)
     for first in range(0, count, WIDE):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fastrbf_kernels._basis import Basis, monomials, padded, radial_row
-from fastrbf_kernels._jit import Array, inline, kernel, leaf
+from fastrbf_kernels._jit import Array, inline, keep_small, kernel, leaf
 from fastrbf_kernels._radial import radial, radial_slope, squared_distances
 from fastrbf_kernels._simd import WIDE, at, fill_wide, fma, keep_first, load_wide, store, total
 
@@ -66,6 +66,7 @@ def value_and_gradient(
     gradient: Array,
 ) -> float:
     """Evaluate at one point. A lane is a node."""
+    keep_small()
     dim, stride, n_terms = len(y), columns.shape[1], len(tail)
     for k in range(dim):
         store(scratch, k * WIDE, fill_wide(0.0))

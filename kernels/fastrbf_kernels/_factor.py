@@ -9,7 +9,7 @@ coefficients, and λ = L⁻ᵀc once the anchors' part of c is set to 0.
 import numpy as np
 
 from fastrbf_kernels._basis import Basis, dot, padded, radial_row, right_hand_side
-from fastrbf_kernels._jit import Array, inline, kernel, leaf
+from fastrbf_kernels._jit import Array, inline, keep_small, kernel, leaf
 from fastrbf_kernels._simd import PANEL, WIDE, fill_panel, fma, load_panel, store
 from fastrbf_kernels._triangular import ROW_BLOCK, backward, forward, forward_panel, row_start
 
@@ -74,6 +74,7 @@ def solve_points(
 @kernel
 def write_columns(basis: Basis, columns: Array, first: int, points: Array) -> float:
     """Store points as nodes from `first` on. Return the largest |ℓ| among them."""
+    keep_small()
     q, dim = basis.lagrange.shape[1], points.shape[1]
     ell, row = np.zeros(q), np.zeros(scratch_length(basis, q))
     largest = 0.0
@@ -114,6 +115,7 @@ def power_at(
     basis: Basis, columns: Array, factor: Array, count: int, y: Array, ell: Array, row: Array
 ) -> tuple[float, float]:
     """Write ℓ(y) and (g(y), v(y)). Return the power at y and the size of its terms."""
+    keep_small()
     q = len(ell)
     diagonal, size = right_hand_side(basis, columns, count, y, ell, row)
     forward(factor, q, count, row)
@@ -131,6 +133,7 @@ def append_point(
     tolerance: float,
 ) -> tuple[bool, float]:
     """Add one node unless its power is lost in rounding. Return that, and the largest |ℓ|."""
+    keep_small()
     q, dim = basis.lagrange.shape[1], len(y)
     ell, row = np.zeros(q), np.zeros(scratch_length(basis, count))
     power, size = power_at(basis, columns, factor, count, y, ell, row)
@@ -152,6 +155,7 @@ def tail_coefficients(
     basis: Basis, columns: Array, count: int, weights: Array, at_anchors: Array, out: Array
 ) -> None:
     """The monomial coefficients that go with `weights`, for given values at the anchors."""
+    keep_small()
     q = basis.lagrange.shape[1]
     dim, stride = len(columns) - q, columns.shape[1]
     for j in range(len(out)):
@@ -202,6 +206,7 @@ def extend_points(
 
     `point_columns` has a block for each WIDE points: their coordinates, then ℓ.
     """
+    keep_small()
     q = basis.lagrange.shape[1]
     dim = len(node_columns) - q
     node, g, row = np.zeros((count - first, dim)), np.zeros((count - first, q)), np.zeros(WIDE)

@@ -11,6 +11,8 @@ from typing import Any, TypeAlias, TypeVar
 import numba
 import numpy as np
 from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
+from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[np.float64]
@@ -41,8 +43,11 @@ class _Cache(FunctionCache):
         return (*super()._index_key(sig, codegen), source_digest(path))
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
+        # Numba's own method first imports all of its compiler, a quarter of a warm start.
+        # Cached code needs only the runtime.
+        rtsys.initialize(target_context)
         try:
-            compiled = super().load_overload(sig, target_context)
+            compiled = self._load_overload(sig, target_context)
         except _UNREADABLE:
             return None
         # Two processes that save different signatures at once can swap their data files.
@@ -57,15 +62,26 @@ class _Cache(FunctionCache):
 
 
 def _compile(function: Function, cached: bool, **options: Any) -> Function:
-    dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(
-        function
-    )
+    dispatcher = numba.njit(
+        nogil=True, error_model="numpy", no_cfunc_wrapper=True, no_rewrites=True, **options
+    )(function)
     if cached and not numba.config.DISABLE_JIT:
         try:
             dispatcher._cache = _Cache(function)
         except RuntimeError:  # Nowhere is writable: compile in each process.
             return dispatcher
     return dispatcher
+
+
+@intrinsic
+def keep_small(typing: Any) -> Any:
+    """Call this in a function with short scalar loops: unrolling them only slows compilation."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        builder.function.attributes.add("optsize")
+        builder.function.attributes.add("noinline")
+
+    return numba.types.void(), emit
 
 
 def kernel(function: Function) -> Function:

@@ -7,7 +7,7 @@ import numpy as np
 from fastrbf_kernels._basis import Basis
 from fastrbf_kernels._evaluate import gradient_scratch_length, value_and_gradient
 from fastrbf_kernels._factor import power_at, scratch_length, tail_coefficients
-from fastrbf_kernels._jit import Array, helper, kernel, leaf
+from fastrbf_kernels._jit import Array, helper, keep_small, kernel, leaf
 from fastrbf_kernels._triangular import backward
 
 _MEMORY = 8
@@ -56,6 +56,7 @@ def _power_and_slope(
 
     That is the gradient of the interpolant of φ(·, y), whose weights are L⁻ᵀ(ℓ, v).
     """
+    keep_small()
     row = work.row
     power = power_at(basis, columns, factor, count, y, work.ell, row)[0]
     for k in range(len(work.ell)):
@@ -94,6 +95,7 @@ def _cost(
 
     A violated constraint adds its square to (s − target)²: the bumpiness of bending it to 0.
     """
+    keep_small()
     dim, slope = len(y), work.slope
     gap = 1.0 if target == -np.inf else 0.0
     for k in range(dim):
@@ -132,6 +134,7 @@ def merit_cost(
 
 @leaf
 def _inner(a: Array, b: Array, free: Array) -> float:
+    keep_small()
     value = 0.0
     for k in range(len(a)):
         value += a[k] * b[k] * free[k]
@@ -149,6 +152,7 @@ def _descent_direction(
     out: Array,
 ) -> bool:
     """L-BFGS's two loops on the free coordinates. False if no curvature is known there."""
+    keep_small()
     dim, scale = len(out), 0.0
     for k in range(dim):
         out[k] = -gradient[k] * free[k]
@@ -196,6 +200,7 @@ def polish(
     It ends when a step gains less than `tolerance` times the gain so far, or after `budget`
     evaluations.
     """
+    keep_small()
     dim = points.shape[1]
     work = _allocate(basis, land.n_power_nodes)
     gradient, trial, trial_gradient = np.zeros(dim), np.zeros(dim), np.zeros(dim)

@@ -12,6 +12,7 @@ from fastrbf._types import Array, IntArray
 from fastrbf.models.radial import (
     RANK_TOLERANCE,
     Shape,
+    aligned_zeros,
     anchored_basis,
     kernel_matrix,
     monomials,
@@ -183,7 +184,7 @@ class Factor:
         for first in range(max(done, self.n_anchors), count, block):
             end = min(first + block, count)
             n_panels, lanes = -(-(end - first) // PANEL), np.arange(end - first)
-            panels = np.zeros((n_panels, end, PANEL))
+            panels = aligned_zeros(n_panels, end, PANEL)
             panels[lanes // PANEL, first + lanes, lanes % PANEL] = 1.0
             flops = (end - first) * end**2
             run_split(solve_panels, n_panels, flops, self.packed, 0, end, True, panels)
@@ -222,7 +223,7 @@ class Factor:
             new = np.empty((room, *old.shape[1:]), dtype=old.dtype)
             new[:count] = old[:count]
             setattr(self, name, new)
-        columns = np.zeros((len(self.columns), padded(room)))
+        columns = aligned_zeros(len(self.columns), padded(room))
         packed = np.zeros(room * (room + 1) // 2 + WIDE)
         columns[:, :count] = self.columns[:, :count]
         used = count * (count + 1) // 2
@@ -257,7 +258,7 @@ class Factor:
             added, reach = append_point(*state, points[0], smoothing[0], self._tolerance)
             return int(added), reach
         reach = write_columns(self.basis, self.columns, count, points)
-        panels = np.empty((-(-len(points) // PANEL), count + len(points), PANEL))
+        panels = aligned_zeros(-(-len(points) // PANEL), count + len(points), PANEL)
         _, ells, power, sizes = self.solve_points(points, panels, extra=len(points))
         power[: len(points)] += smoothing
         floors = self._tolerance * sizes[: len(points)]

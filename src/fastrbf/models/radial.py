@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -52,6 +53,14 @@ def default_shape(kernel: str, epsilon: float = 1.0) -> Shape:
 def padded(count: int) -> int:
     """Room for `count` entries, with the vector to spare that kernels may read."""
     return (count // WIDE + 2) * WIDE
+
+
+def aligned_zeros(*shape: int) -> Array:
+    """Zeros that start on a cache line, so that no vector load straddles two."""
+    size = math.prod(shape)
+    memory = np.zeros(size + 7)
+    skip = -memory.__array_interface__["data"][0] % 64 // 8
+    return memory[skip : skip + size].reshape(shape)
 
 
 @functools.cache

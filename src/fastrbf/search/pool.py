@@ -5,6 +5,7 @@ import numpy as np
 from fastrbf._types import Array
 from fastrbf.models.factor import Factor
 from fastrbf.models.interpolant import Interpolant
+from fastrbf.models.radial import aligned_zeros
 from fastrbf_kernels._factor import add_panel_products, extend_points
 from fastrbf_kernels._simd import PANEL, WIDE
 from fastrbf_kernels._threads import run_split
@@ -57,7 +58,7 @@ class CandidatePool:
     def _solve_all(self) -> None:
         factor, (size, dim) = self.factor, self.points.shape
         self._basis, self._mark, self._count = factor.basis, factor.mark(), factor.count
-        self._panels = np.empty((size // PANEL, _room(factor.count), PANEL))
+        self._panels = aligned_zeros(size // PANEL, _room(factor.count), PANEL)
         self._ells, self._power = np.empty((size, factor.n_anchors)), np.empty(size)
         self._columns = np.empty((size // WIDE, dim + factor.n_anchors, WIDE))
         self._fit = None
@@ -80,7 +81,7 @@ class CandidatePool:
             self._power += np.einsum("pil,pil->pl", dropped, dropped).ravel()
         if kept < count:
             if count > self._panels.shape[1]:
-                panels = np.empty((len(self._panels), _room(count), PANEL))
+                panels = aligned_zeros(len(self._panels), _room(count), PANEL)
                 panels[:, :kept] = self._panels[:, :kept]
                 self._panels = panels
             # One new row is bound by memory, which counts as several flops per entry.
