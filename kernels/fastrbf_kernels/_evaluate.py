@@ -4,8 +4,43 @@ import numpy as np
 
 from fastrbf_kernels._basis import Basis, monomials, padded, radial_row
 from fastrbf_kernels._jit import Array, inline, keep_small, kernel, leaf
-from fastrbf_kernels._radial import radial, radial_slope, squared_distances
-from fastrbf_kernels._simd import WIDE, at, fill_wide, fma, keep_first, load_wide, store, total
+from fastrbf_kernels._radial import LINEAR, MULTIQUADRIC, radial, radial_slope, squared_distances
+from fastrbf_kernels._simd import (
+    BLOCK,
+    WIDE,
+    absolute,
+    at,
+    fill_block,
+    fill_wide,
+    fma,
+    keep_first,
+    load_block,
+    load_wide,
+    store,
+    total,
+)
+
+_WIDEST_FOR_PRODUCTS = 100.0
+
+
+@leaf
+def _prepare_products(basis: Basis, nodes: Array, products: Array) -> bool:
+    """Write (−2ε²x, ε²‖x‖²) for each centred node, and say whether distances may use them.
+
+    ‖y‖² − 2x·y + ‖x‖² takes half the arithmetic of ‖y − x‖², but errs by the rounding of ‖x‖².
+    That is no more than the fit's own error, unless φ has a kink or is narrow.
+    """
+    keep_small()
+    dim, widest = nodes.shape[1], 0.0
+    for i in range(len(nodes)):
+        norm = 0.0
+        for k in range(dim):
+            x = at(nodes, i * dim + k) - at(basis.frame, k)
+            products[i, k] = -2.0 * basis.epsilon_squared * x
+            norm += x * x
+        products[i, dim] = norm * basis.epsilon_squared
+        widest = max(widest, products[i, dim])
+    return basis.kind != LINEAR and (basis.kind < MULTIQUADRIC or widest < _WIDEST_FOR_PRODUCTS)
 
 
 @kernel
@@ -20,29 +55,48 @@ def predict(
     out: Array,
 ) -> None:
     """Evaluate at the blocks start to stop of WIDE points. A lane is a point; nodes stream by."""
+    keep_small()
     dim, outputs, stride = points.shape[1], len(weights), weights.shape[1]
     kind, scale, recipe = basis.kind, basis.epsilon_squared, basis.recipe
-    block, sums = np.zeros((dim, WIDE)), np.empty((outputs, WIDE))
-    terms = np.empty((len(recipe), WIDE))
-    for first in range(start * WIDE, stop * WIDE, WIDE):
-        lanes = min(WIDE, len(points) - first)
+    block, sums = np.zeros((2 * dim, BLOCK)), np.zeros((outputs, BLOCK))
+    terms, products = np.zeros((len(recipe), BLOCK)), np.zeros((len(nodes), dim + 1))
+    by_products = _prepare_products(basis, nodes, products)
+    for first in range(start * WIDE, min(stop * WIDE, len(points)), BLOCK):
+        lanes = min(BLOCK, len(points) - first)
         for lane in range(lanes):
             for k in range(dim):
-                block[k, lane] = points[first + lane, k]
+                block[k, lane] = points[first + lane, k] - basis.frame[0, k]
+                block[dim + k, lane] = points[first + lane, k]
         for j in range(outputs):
-            store(sums, j * WIDE, fill_wide(0.0))
+            store(sums, j * BLOCK, fill_block(0.0))
+        norms = fill_block(0.0)
+        for k in range(dim):
+            norms = fma(load_block(block, k * BLOCK) * scale, load_block(block, k * BLOCK), norms)
+        value = fill_block(0.0)
         for i in range(len(nodes)):
-            phi = radial(kind, squared_distances(block, 0, nodes, i * dim, dim) * scale)
-            for j in range(outputs):
+            if by_products:
+                t = norms + at(products, i * (dim + 1) + dim)
+                for k in range(dim):
+                    t = fma(load_block(block, k * BLOCK), at(products, i * (dim + 1) + k), t)
+                t = absolute(t)
+            else:
+                t = fill_block(0.0)
+                for k in range(dim):
+                    difference = load_block(block, (dim + k) * BLOCK) - at(nodes, i * dim + k)
+                    t = fma(difference, difference, t)
+                t *= scale
+            phi = radial(kind, t)
+            value = fma(phi, at(weights, i), value)
+            for j in range(1, outputs):
                 weight = at(weights, j * stride + i)
-                store(sums, j * WIDE, fma(phi, weight, load_wide(sums, j * WIDE)))
-        for t in range(len(recipe)):
-            k = recipe[t, 1]
-            scaled = (load_wide(block, k * WIDE) - basis.frame[0, k]) * basis.frame[1, k]
-            term = load_wide(terms, recipe[t, 0] * WIDE) * scaled if t else fill_wide(1.0)
-            store(terms, t * WIDE, term)
+                store(sums, j * BLOCK, fma(phi, weight, load_block(sums, j * BLOCK)))
+        store(sums, 0, value)
+        for m in range(len(recipe)):
+            scaled = load_block(block, recipe[m, 1] * BLOCK) * basis.frame[1, recipe[m, 1]]
+            term = load_block(terms, recipe[m, 0] * BLOCK) * scaled if m else fill_block(1.0)
+            store(terms, m * BLOCK, term)
             for j in range(outputs):
-                store(sums, j * WIDE, fma(term, tails[j, t], load_wide(sums, j * WIDE)))
+                store(sums, j * BLOCK, fma(term, tails[j, m], load_block(sums, j * BLOCK)))
         for lane in range(lanes):
             for j in range(outputs):
                 out[first + lane, j] = sums[j, lane]

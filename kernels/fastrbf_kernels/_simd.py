@@ -19,6 +19,8 @@ _FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.C
 
 PANEL = 16 if "+avx512f" in _FEATURES else 8
 """Two registers: the right-hand sides that a triangular solve carries at once."""
+BLOCK = 2 * PANEL
+"""Four registers: as many points as pass through exp or log without running out of registers."""
 WIDE = 32
 """Enough independent lanes to hide the latency of a long formula."""
 
@@ -107,6 +109,7 @@ def _makers(width: int) -> tuple[Any, Any]:
 
 
 load_panel, fill_panel = _makers(PANEL)
+load_block, fill_block = _makers(BLOCK)
 load_wide, fill_wide = _makers(WIDE)
 
 
@@ -181,6 +184,7 @@ def total(typing: Any, vector: Any) -> Any:
     return types.float64(vector), emit
 
 
+absolute = lanewise(lambda builder, x: call_llvm(builder, "fabs", x))
 sqrt = lanewise(lambda builder, x: call_llvm(builder, "sqrt", x))
 
 

@@ -5,21 +5,28 @@ Numba's threading layers these survive a fork, may be entered from several Pytho
 sleep when idle. No item's result depends on the range it falls in, hence nor on the thread count.
 """
 
+import collections
+import contextlib
+import ctypes
+import functools
+import itertools
+import math
 import operator
 import os
 import queue
+import sys
 import threading
 from collections.abc import Callable
 from typing import Any
 
 import numba
 
-# Waking a thread takes tens of microseconds, so each must get several times that in work.
-_MIN_FLOPS_PER_THREAD = 2e6
+# Waking a thread can take a tenth of a millisecond, so each must get more than that in work.
+_MIN_FLOPS_PER_THREAD, _MIN_FLOPS_PER_PIECE = 4e6, 8e6
 
 _count: int = numba.config.NUMBA_NUM_THREADS
 _tasks: queue.SimpleQueue[Any] = queue.SimpleQueue()
-_started = 0
+_workers: dict[int, set[int]] = {}  # Each thread's id, and the cores that it was last given.
 
 
 def get_num_threads() -> int:
@@ -35,6 +42,28 @@ def set_num_threads(count: int) -> None:
     _count = operator.index(count)
 
 
+class _Job:
+    """Pieces of a range, which each thread takes in turn. A thread that wakes late takes fewer."""
+
+    def __init__(self, function: Callable[..., Any], cuts: list[int], args: tuple) -> None:
+        self._function, self._args = function, args
+        self.pieces = collections.deque(itertools.pairwise(cuts))
+        self.outcomes: queue.SimpleQueue[BaseException | None] = queue.SimpleQueue()
+
+    def work(self) -> None:
+        while True:
+            try:
+                piece = self.pieces.popleft()
+            except IndexError:
+                return
+            try:
+                self._function(*piece, *self._args)
+            except Exception as error:  # Raised again in the calling thread.
+                self.outcomes.put(error)
+            else:
+                self.outcomes.put(None)
+
+
 def run_split(function: Callable[..., Any], items: int, flops: float, *args: Any) -> None:
     """Cover range(items) by calls `function(start, stop, *args)`, threaded if `flops` repays it."""
     threads = min(_count, items, int(flops / _MIN_FLOPS_PER_THREAD))
@@ -42,43 +71,58 @@ def run_split(function: Callable[..., Any], items: int, flops: float, *args: Any
         function(0, items, *args)
         return
     _start_workers(threads - 1)
-    outcomes: queue.SimpleQueue[Exception | None] = queue.SimpleQueue()
-    cuts = [items * part // threads for part in range(threads + 1)]
-    for part in range(1, threads):
-        _tasks.put((function, (cuts[part], cuts[part + 1], *args), outcomes))
+    _keep_workers_off_this_core()
+    # Pieces shrink towards the end, so that the threads finish together.
+    smallest, cuts = math.ceil(items * min(_MIN_FLOPS_PER_PIECE / flops, 1 / threads)), [0]
+    while cuts[-1] < items:
+        cuts.append(min(cuts[-1] + max((items - cuts[-1]) // (threads + 1), smallest), items))
+    job = _Job(function, cuts, args)
+    for _ in range(1, threads):
+        _tasks.put(job)
     try:
-        function(0, cuts[1], *args)
+        job.work()
+        errors = [job.outcomes.get() for _ in cuts[1:]]
     finally:
-        errors = [outcomes.get() for _ in range(1, threads)]
+        job.pieces.clear()  # After Ctrl-C the other threads stop too.
     for error in errors:
         if error is not None:
             raise error
 
 
 def _start_workers(wanted: int) -> None:
-    global _started
-    while _started < wanted:
-        threading.Thread(target=_serve, args=(_tasks,), name="fastrbf", daemon=True).start()
-        _started += 1
+    while len(_workers) < wanted:
+        worker = threading.Thread(target=_serve, args=(_tasks,), name="fastrbf", daemon=True)
+        worker.start()
+        _workers[worker.native_id or 0] = set()
+
+
+@functools.cache
+def _core_query() -> Callable[[], int] | None:
+    return getattr(ctypes.PyDLL(None), "sched_getcpu", None) if sys.platform == "linux" else None
+
+
+def _keep_workers_off_this_core() -> None:
+    """In a virtual machine Linux wakes a thread on its waker's core, and moves it only later."""
+    query = _core_query()
+    if sys.platform != "linux" or query is None:
+        return
+    with contextlib.suppress(OSError):  # A sandbox may forbid it, which costs only speed.
+        others = os.sched_getaffinity(0) - {query()}
+        for worker, cores in list(_workers.items()):
+            if others and cores != others:
+                os.sched_setaffinity(worker, others)
+                _workers[worker] = others
 
 
 def _serve(tasks: queue.SimpleQueue[Any]) -> None:
     while True:
-        _run_task(*tasks.get())
-
-
-def _run_task(function: Callable[..., Any], args: tuple[Any, ...], outcomes: Any) -> None:
-    try:
-        function(*args)
-    except Exception as error:  # Raised again in the calling thread.
-        outcomes.put(error)
-    else:
-        outcomes.put(None)
+        tasks.get().work()
 
 
 def _forget_workers() -> None:
-    global _tasks, _started
-    _tasks, _started = queue.SimpleQueue(), 0
+    global _tasks
+    _tasks = queue.SimpleQueue()
+    _workers.clear()
 
 
 if hasattr(os, "register_at_fork"):
