@@ -1,17 +1,20 @@
 """One model's iterations: wild mode, a global or a local grid, and a surface step."""
 
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fastrbf._types import Array
-from fastrbf.methods.arbf.options import ARBF
 from fastrbf.methods.arbf.selection import select_global, select_local
 from fastrbf.methods.arbf.targets import adapted_beta, depths
 from fastrbf.methods.base import Context, Proposal
 from fastrbf.methods.surrogate import Fit, Surrogate
 from fastrbf.search.spacing import crowding_point
 from fastrbf.space.moves import distinct
+
+if TYPE_CHECKING:
+    from fastrbf.methods.arbf.options import ARBF
 
 # In median gaps rather than the paper's |f_min|.
 _WILD_DEPTH, _PROMISING_DEPTH, _NEAR_DEPTH, _PROGRESS = 0.1, 1e-8, 0.1, 0.01
@@ -21,7 +24,7 @@ _MOST_WILD_STEPS = 5
 class Modes:
     """The state of the algorithm on the evaluations from `first` on."""
 
-    def __init__(self, context: Context, options: ARBF, first: int = 0) -> None:
+    def __init__(self, context: Context, options: "ARBF", first: int = 0) -> None:
         self._context, self._options = context, options
         self.surrogate = Surrogate(context, options, first)
         self._beta = 1.0

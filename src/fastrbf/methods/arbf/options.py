@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from fastrbf import _checks
+from fastrbf.methods.arbf.modes import Modes
 from fastrbf.methods.base import Context, Method, Sequential
 from fastrbf.methods.oracle import with_cheap_oracle
 from fastrbf.methods.restarts import with_restarts
@@ -39,8 +40,6 @@ class ARBF(SurrogateOptions):
         return context.space.dim + 1
 
     def _start(self, context: Context) -> Method:
-        from fastrbf.methods.arbf.modes import Modes
-
         patience = _STALLED_ITERATIONS if self.restarts else math.inf
         proposals = with_restarts(context, lambda at: Modes(context, self, at), patience)
         return with_cheap_oracle(Sequential(proposals), context, self)

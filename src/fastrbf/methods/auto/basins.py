@@ -19,7 +19,7 @@ class Basins:
         self._size = np.sqrt(ledger.space.dim)
         self._outline: list[int] = []
         self._used: set[int] = set()
-        self._ends: list[int] = []
+        self._ends: dict[int, int] = {}
 
     def outline(self) -> list[int]:
         """Evaluations that are some way apart, each the best of those near it.
@@ -27,12 +27,14 @@ class Basins:
         RBF models rest on these: a descent's cluster would set their median, and so their scale.
         """
         ledger, outline = self._ledger, self._outline
+        points = np.vstack([ledger.u[outline], ledger.u[self._read :]])  # With room to grow.
         for index in range(self._read, len(ledger)):
-            distances = np.square(ledger.u[outline] - ledger.u[index]).sum(axis=1)
-            if not outline or distances.min() > (_SPACING * self._size) ** 2:
+            distances = cdist(ledger.u[index, None], points[: len(outline)])[0]
+            if not outline or distances.min() > _SPACING * self._size:
+                points[len(outline)] = ledger.u[index]
                 outline.append(index)
             elif self._rank(index) < self._rank(outline[nearest := int(distances.argmin())]):
-                outline[nearest] = index
+                points[nearest], outline[nearest] = ledger.u[index], index
         self._read = len(ledger)
         return outline
 
@@ -41,24 +43,26 @@ class Basins:
         u, outline = self._ledger.u, self.outline()
         if not self._ledger.space.continuous.any():  # A lattice has false bottoms everywhere.
             return outline
-        gaps = cdist(u[outline], u[self._ends]).min(axis=1, initial=np.inf)
+        gaps = cdist(u[outline], u[list(self._ends.values())]).min(axis=1, initial=np.inf)
         far = np.compress(gaps > _BASIN_RADIUS * self._size, outline).tolist()
         kept = [index for index in far if index not in self._used]
         return kept if len(kept) > u.shape[1] + 1 else outline
 
-    def note_descent(self, path: list[int]) -> None:
-        """Remember the centres that a descent passed through."""
-        self._used.update(path)
-        self._ends.append(path[-1])
+    def note(self, start: int, centre: int) -> None:
+        """Remember where the descent from `start` has got to."""
+        self._used.update((start, centre))
+        self._ends[start] = centre
 
     def is_used(self, index: int | None) -> bool:
         """Whether a descent passed through an evaluation."""
         return index in self._used
 
     def leads_to_known_end(self, index: int) -> bool:
-        """Whether an evaluation is near a better one at which a descent ended."""
+        """Whether an evaluation is near a better one that a descent has reached."""
         ledger = self._ledger
-        better = [end for end in self._ends if ledger.y[end] <= ledger.y[index]]
+        better = [
+            end for end in self._ends.values() if end != index and ledger.y[end] <= ledger.y[index]
+        ]
         distances = np.linalg.norm(ledger.u[better] - ledger.u[index], axis=1)
         return bool((distances < _SAME_BASIN * self._size).any())
 

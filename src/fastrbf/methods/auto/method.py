@@ -1,22 +1,22 @@
-"""The default method from top to bottom: explore, descend, remember the basin, and again."""
+"""The default method from top to bottom: look, descend, remember the basin, and again."""
 
 from itertools import count, cycle, islice
 
 from fastrbf.methods.arbf import ARBF
 from fastrbf.methods.arbf.modes import Modes
 from fastrbf.methods.auto.basins import Basins
-from fastrbf.methods.auto.options import Auto
-from fastrbf.methods.base import Context, Proposals
+from fastrbf.methods.base import Context, Proposal, Proposals
 from fastrbf.methods.dycors import Perturbations
 from fastrbf.methods.gutmann import Gutmann
 from fastrbf.methods.gutmann.cycle import TargetCycle
 from fastrbf.methods.local import Descent
 from fastrbf.methods.restarts import Search, centre_first, endless
+from fastrbf.methods.surrogate import SurrogateOptions
 
 # Counts of evaluations, per (dim + 1).
 _FIRST_LOOK, _LATER_LOOK, _LOOK_GROWTH, _LONGEST_LOOK = 3, 2, 0.3, 20
 _WINDOW = 3  # Over which a descent's progress is judged.
-_CROWD = 2  # A descent's pending points, past which the workers explore.
+_CROWD, _SMALL_CROWD = 0.8, 0.4  # Pending points of the descent with the best point, and of others.
 
 _RADIUS, _RADIUS_SHARE = 0.2, 0.3
 _FINE, _COARSE = 2e-7, 3e-3  # Tolerances for the descent with the best point, and for the others.
@@ -24,24 +24,31 @@ _HOPE = 0.3  # The share of its lag that a descent must make up in a window.
 
 
 class Alternation:
-    """RBF searches find starts, and descents follow them down."""
+    """RBF searches find starts, and descents follow them down.
 
-    def __init__(self, context: Context, options: Auto) -> None:
+    Descents come first. Only while they wait for their points does the next look begin, so a
+    serial run has one at a time and a parallel run has several.
+    """
+
+    def __init__(self, context: Context, options: SurrogateOptions) -> None:
         self._context, self._ledger, self._options = context, context.ledger, options
         self._unit = context.space.dim + 1
         self._basins = Basins(context.ledger)
+        self._paths: dict[Descent, list[int]] = {}  # The centres of each descent under way.
+        self._openings = self._look_and_start()
 
-    def run(self) -> Proposals:
-        """All of the method's points."""
-        ledger, basins = self._ledger, self._basins
+    def propose(self) -> Proposal | None:
+        """The next point."""
+        return self._descend() or next(self._openings)
+
+    def _look_and_start(self) -> Proposals:
         yield from centre_first(self._context)
         yield from islice(self._gutmann(), _FIRST_LOOK * self._unit)
         looks = cycle([self._gutmann, self._arbf, self._dycors])
         for turn in count():
-            if ledger.best is not None and not basins.is_used(ledger.best):
-                yield from self._descend(ledger.best, _RADIUS)
-            elif start := basins.next_start():
-                yield from self._descend(start[0], min(_RADIUS, _RADIUS_SHARE * start[1]))
+            self._start_descent()
+            if proposal := self._descend():
+                yield proposal
             length = min(_LATER_LOOK + _LOOK_GROWTH * turn, _LONGEST_LOOK)
             yield from islice(next(looks)(), int(length * self._unit))
 
@@ -58,29 +65,37 @@ class Alternation:
         search = Perturbations(self._context, self._options, len(self._ledger))
         yield from _on(search, self._basins.outline())
 
-    def _descend(self, start: int, radius: float) -> Proposals:
-        descent = Descent(self._context, start, radius, _COARSE)
-        path, spare = [start], self._gutmann()
-        while True:
-            if descent.centre == self._ledger.best:
-                descent.tolerance = _FINE
-            elif self._is_hopeless(path):
-                break
-            if descent.finished:
-                break
-            if descent.waiting < _CROWD * self._unit and (proposal := descent.propose()):
-                yield proposal
-                path.append(descent.centre)
-            elif not descent.finished:
-                yield next(spare)
-        self._basins.note_descent([*path, descent.centre])
+    def _start_descent(self) -> None:
+        start, radius = self._ledger.best, _RADIUS
+        if start is None or self._basins.is_used(start):
+            if (other := self._basins.next_start()) is None:
+                return
+            start, radius = other[0], min(_RADIUS, _RADIUS_SHARE * other[1])
+        self._paths[Descent(self._context, start, radius, _COARSE)] = [start]
 
-    def _is_hopeless(self, path: list[int]) -> bool:
-        """Whether a descent that lags has slowed too much, or nears a known minimum."""
+    def _descend(self) -> Proposal | None:
+        """The next point of the best descent that has a use for one."""
+        for descent in sorted(self._paths, key=lambda descent: self._ledger.y[descent.centre]):
+            path, centre = self._paths[descent], descent.centre
+            self._basins.note(path[0], centre)
+            leads = centre == self._ledger.best
+            if leads:
+                descent.tolerance = _FINE
+            if descent.finished or (not leads and self._is_hopeless(path, centre)):
+                del self._paths[descent]
+                continue
+            room = (_CROWD if leads else _SMALL_CROWD) * self._unit
+            if descent.waiting < room and (proposal := descent.propose()):
+                path.append(centre)
+                return proposal
+        return None
+
+    def _is_hopeless(self, path: list[int], centre: int) -> bool:
+        """Whether a descent that lags has slowed too much, or nears a better one."""
         y, window = self._ledger.y, _WINDOW * self._unit
-        lag = float(y[path[-1]]) - float(y[self._ledger.best])
-        slow = len(path) > window and float(y[path[-window]]) - float(y[path[-1]]) < _HOPE * lag
-        return slow or self._basins.leads_to_known_end(path[-1])
+        lag = float(y[centre]) - float(y[self._ledger.best])
+        slow = len(path) > window and float(y[path[-window]]) - float(y[centre]) < _HOPE * lag
+        return slow or self._basins.leads_to_known_end(centre)
 
 
 def _on(search: Search, evaluations: list[int]) -> Proposals:

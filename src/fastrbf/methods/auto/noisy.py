@@ -2,17 +2,25 @@
 
 import itertools
 
-from fastrbf.methods.auto.options import Auto, suits_the_grid
 from fastrbf.methods.base import Context, Converged, Method, Proposals, Sequential
 from fastrbf.methods.grid import Grid
 from fastrbf.methods.gutmann import Gutmann
 from fastrbf.methods.gutmann.cycle import TargetCycle
+from fastrbf.methods.surrogate import SurrogateOptions
 
 # Evaluations per (dim + 1): the grid's without a new best value, and then the cycles'.
 _STALLED, _LOOK = 8, 4
+_MOST_GRID_DIMENSIONS = 20
 
 
-def start_noisy(context: Context, options: Auto) -> Method:
+def suits_the_grid(context: Context) -> bool:
+    """Whether the problem is noisy, of moderate size and on a plain box."""
+    space = context.space
+    plain = space.constraints is None and context.ledger.costly is None and not space.categories
+    return context.noisy and plain and 0 < space.dim <= _MOST_GRID_DIMENSIONS
+
+
+def start_noisy(context: Context, options: SurrogateOptions) -> Method:
     """Start the method."""
     gutmann = options._lent_to(Gutmann)
     if suits_the_grid(context):

@@ -1,13 +1,17 @@
 """One model's cycles of targets (Costa and Nannicini §2.3 and §2.4 (a), (c))."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from fastrbf._types import Array
 from fastrbf.methods.base import Context, Proposal, Proposals
-from fastrbf.methods.gutmann.options import Gutmann
 from fastrbf.methods.oracle import confirmation, in_fast_phase
 from fastrbf.methods.surrogate import Fit, Surrogate
 from fastrbf.search.spacing import crowding_point
+
+if TYPE_CHECKING:
+    from fastrbf.methods.gutmann.options import Gutmann
 
 _INF_STEP = -1
 # The local step's thresholds, in median gaps rather than the paper's |f_min|.
@@ -18,7 +22,7 @@ _MOST_ADOPTIONS = 20
 class TargetCycle:
     """Proposes the steps of the cycle in turn, on the evaluations from `first` on."""
 
-    def __init__(self, context: Context, options: Gutmann, first: int = 0) -> None:
+    def __init__(self, context: Context, options: "Gutmann", first: int = 0) -> None:
         self._context, self._options = context, options
         self.surrogate = Surrogate(context, options, first)
         self._search = self.surrogate.search

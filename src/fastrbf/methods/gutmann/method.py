@@ -1,19 +1,22 @@
 """Gutmann's method from top to bottom: cycles, refinement and restarts."""
 
 import math
+from typing import TYPE_CHECKING
 
 from fastrbf.methods.base import Context, Proposals
 from fastrbf.methods.gutmann.cycle import TargetCycle
-from fastrbf.methods.gutmann.options import Gutmann
 from fastrbf.methods.local import Descent
 from fastrbf.methods.restarts import with_restarts
+
+if TYPE_CHECKING:
+    from fastrbf.methods.gutmann.options import Gutmann
 
 _STALLED_CYCLES = 6
 _CYCLES_BEFORE_REFINING = 3
 _REFINING_RADIUS, _REFINED = 0.1, 1e-6
 
 
-def run_gutmann(context: Context, options: Gutmann) -> Proposals:
+def run_gutmann(context: Context, options: "Gutmann") -> Proposals:
     """All of the method's points."""
     patience = _STALLED_CYCLES if options.restarts else math.inf
     return with_restarts(context, lambda first: _Cycles(context, options, first), patience)
@@ -22,7 +25,7 @@ def run_gutmann(context: Context, options: Gutmann) -> Proposals:
 class _Cycles:
     """One model's cycles, each followed by trust-region steps while those succeed."""
 
-    def __init__(self, context: Context, options: Gutmann, first: int) -> None:
+    def __init__(self, context: Context, options: "Gutmann", first: int) -> None:
         self._context, self._cycle = context, TargetCycle(context, options, first)
         self.surrogate = self._cycle.surrogate
         self._wait = (

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from fastrbf import _checks
 from fastrbf.methods.base import Context, Method, Sequential
+from fastrbf.methods.gutmann.method import run_gutmann
 from fastrbf.methods.oracle import with_cheap_oracle
 from fastrbf.methods.surrogate import SurrogateOptions
 
@@ -39,6 +40,4 @@ class Gutmann(SurrogateOptions):
         return context.space.dim + 1
 
     def _start(self, context: Context) -> Method:
-        from fastrbf.methods.gutmann.method import run_gutmann
-
         return with_cheap_oracle(Sequential(run_gutmann(context, self)), context, self)

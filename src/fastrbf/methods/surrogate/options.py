@@ -1,11 +1,14 @@
 """The options that all RBF methods have."""
 
 from dataclasses import dataclass
+from typing import TypeVar
 
 from fastrbf import _checks
 from fastrbf.methods.base import MethodOptions
 from fastrbf.methods.surrogate.scaling import SCALINGS
 from fastrbf.models.radial import KERNELS
+
+Options = TypeVar("Options", bound="SurrogateOptions")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,3 +28,7 @@ class SurrogateOptions(MethodOptions):
         _checks.one_of(self.kernel, "kernel", ["auto", *KERNELS])
         _checks.one_of(self.scaling, "scaling", ["auto", *SCALINGS])
         object.__setattr__(self, "max_nodes", _checks.whole_number(self.max_nodes, "max_nodes", 20))
+
+    def _lent_to(self, kind: type[Options]) -> Options:
+        """Another RBF method's options, with these settings for its surrogate."""
+        return kind(kernel=self.kernel, scaling=self.scaling, max_nodes=self.max_nodes)
