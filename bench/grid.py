@@ -68,6 +68,11 @@ def grid(oracle, paths, noisy):
             paths.update(search.surrogate.fitter.paths)
 
 
+def auto(oracle, paths):
+    case = oracle.case
+    fastrbf.minimize(oracle, case.bounds, x0=case.x0, noisy=True, max_evals=BUDGET, seed=0)
+
+
 def nelder_mead(oracle, paths):
     """From the paper's large rectangular simplex."""
     case = oracle.case
@@ -88,6 +93,7 @@ def cobyqa(oracle, paths):
 SOLVERS = {
     "grid": partial(grid, noisy=False),
     "grid-noisy": partial(grid, noisy=True),
+    "auto-noisy": auto,
     "nelder-mead": nelder_mead,
     "cobyqa": cobyqa,
 }

@@ -3,16 +3,17 @@
 import argparse
 import itertools
 from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 from scipy.interpolate import RBFInterpolator
 
 import fastrbf
-from bench.timing import best_time
+from bench.timing import best_times
 from fastrbf.search.pool import CandidatePool
 
 Action = Callable[[], object]
-_ADDITIONS = 21
+_ADDITIONS = 24  # As many as `best_times` can make.
 
 
 class Workload:
@@ -22,7 +23,7 @@ class Workload:
         self.rng = np.random.default_rng(0)
         self.X, self.Y = self.rng.random((n, dim)), self.rng.random((queries, dim))
         self.y = np.sin(3 * self.X).sum(axis=1)
-        self.new = self.rng.random((_ADDITIONS + 1, dim))
+        self.new = self.rng.random((_ADDITIONS, dim))
 
     def ours(self, kernel: str = "cubic") -> fastrbf.RBFModel:
         return fastrbf.RBFModel(self.X, self.y, kernel, **self._options(kernel))
@@ -87,11 +88,13 @@ def thread_gains(work: Workload) -> Iterator[tuple[str, float]]:
         "μ at fresh points": lambda: model.mu(Y),
         "fit": work.ours,
     }.items():
-        times = []
-        for count in (1, threads):
-            fastrbf.set_num_threads(count)
-            times.append(best_time(action, _ADDITIONS))
-        yield name, times[0] / times[1]
+        one, many = best_times([partial(on_threads, count, action) for count in (1, threads)], 5)
+        yield name, one / many
+
+
+def on_threads(count: int, action: Action) -> None:
+    fastrbf.set_num_threads(count)
+    action()
 
 
 def main() -> None:
@@ -104,10 +107,10 @@ def main() -> None:
         work = Workload(n, dim, arguments.queries)
         print(f"n = {n}, d = {dim}, {arguments.queries} query points")
         for name, ours, peers in comparisons(work):
-            times = {peer: best_time(action, _ADDITIONS) for peer, action in peers.items()}
-            peer, own = min(times, key=times.__getitem__), best_time(ours, _ADDITIONS)
-            figures = f"{own * 1e3:9.3f} ms  {peer} {times[peer] * 1e3:8.1f} ms"
-            print(f"  {name:33}{figures}  {times[peer] / own:6.1f}x", flush=True)
+            own, *times = best_times([ours, *peers.values()])
+            time, peer = min(zip(times, peers, strict=True))
+            figures = f"{own * 1e3:9.3f} ms  {peer} {time * 1e3:8.1f} ms"
+            print(f"  {name:33}{figures}  {time / own:6.1f}x", flush=True)
         for name, gain in thread_gains(work):
             print(f"  {fastrbf.get_num_threads()} threads against 1: {name:28}{gain:.2f}x")
 

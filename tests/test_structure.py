@@ -8,7 +8,8 @@ import fastrbf
 import fastrbf_kernels
 
 LAYERS = [
-    {"_types", "_checks", "_blas"},
+    {"_types"},
+    {"_checks", "_blas"},
     {"models", "space", "problems", "outcomes"},
     {"events"},
     {"ledger"},

@@ -64,9 +64,14 @@ class _Job:
                 self.outcomes.put(None)
 
 
+def useful_threads(items: int, flops: float) -> int:
+    """How many threads a piece of work can keep busy."""
+    return max(min(items, int(flops / _MIN_FLOPS_PER_THREAD)), 1)
+
+
 def run_split(function: Callable[..., Any], items: int, flops: float, *args: Any) -> None:
     """Cover range(items) by calls `function(start, stop, *args)`, threaded if `flops` repays it."""
-    threads = min(_count, items, int(flops / _MIN_FLOPS_PER_THREAD))
+    threads = min(_count, useful_threads(items, flops))
     if threads <= 1:
         function(0, items, *args)
         return

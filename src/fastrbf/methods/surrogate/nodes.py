@@ -8,6 +8,7 @@ from fastrbf.methods.base import Context
 from fastrbf.methods.surrogate.scaling import Scaling
 
 _NEIGHBOURS_OF_A_FAILURE = 3
+_MANY_NODES, _DRIFT = 500, 0.005
 # A constraint's typical size, in median gaps of the objective. It weighs violations in the merit.
 _CONSTRAINT_SIZE = 5.0
 # Interpolated between these, a point counts as safe a little short of half way to a failure.
@@ -21,6 +22,7 @@ class Nodes:
         self._context = context
         self._read = first
         self._label_of: dict[Row, int] = {}
+        self._scalings: dict[str, Scaling] = {}
         self._stand_ins: dict[int, int] = {}
         self.indices: IntArray = np.empty(0, dtype=np.int64)
         """Each node's evaluation in the ledger. Without noise, a repeat replaces the earlier."""
@@ -84,9 +86,9 @@ class Nodes:
         y = ledger.y[indices]
         failed = np.isnan(y)
         if not (ledger.n_modelled or failed.any()):
-            scale = Scaling.of(scaling, y)
+            scale = self._scale(scaling, y)
             return scale(y)[None], scale
-        scale = Scaling.of(
+        scale = self._scale(
             scaling, y[~failed] if not failed.all() else ledger.y[~np.isnan(ledger.y)]
         )
         stand_ins = [self._stand_in(index) for index in indices[failed].tolist()]
@@ -96,6 +98,16 @@ class Nodes:
         if failed.any():
             rows.append(np.where(failed, _FAILED, _SUCCEEDED) * _CONSTRAINT_SIZE)
         return np.array(rows), scale
+
+    def _scale(self, name: str, y: Array) -> Scaling:
+        """A large model keeps its map while that is nearly right: a new one costs a solve."""
+        new, old = Scaling.of(name, y), self._scalings.get(name)
+        if old is not None and len(y) > _MANY_NODES:
+            drift = abs(new.half_minimum / 2 - old.half_minimum / 2) * 2
+            if max(drift, abs(new.half_gap - old.half_gap) / 10) < _DRIFT * old.half_gap:
+                return old
+        self._scalings[name] = new
+        return new
 
     def _stand_in(self, index: int) -> int:
         if index not in self._stand_ins:

@@ -68,8 +68,6 @@ class Surrogate:
         self._global = self._local = (kernel, scaling)
         self._fits: dict[tuple[str, str], Fit] = {}
         self._told = -1
-        self.refused_last = False
-        """Whether the newest evaluation was too near others to become a node."""
 
     def fit(self, local: bool = False) -> Fit | None:
         """The surrogate as of now. None while the successes are too few to span the space."""
@@ -170,9 +168,7 @@ class Surrogate:
                 smoothing = cross_validated_smoothing(shape, points, values)
             model = self._models[kernel] = _Model(shape, points, smoothing)
         elif model.offered < len(indices):
-            before = model.known
             model.add(ledger.u[indices[model.offered :]])
-            self.refused_last = model.known == before
         return model
 
     def _fit(self, kernel: str, scaling: str) -> Fit | None:

@@ -1,0 +1,111 @@
+"""Each kernel against the machine's own limit, and an iteration's serial share.
+
+python -m bench.limits
+"""
+
+import itertools
+import time
+from collections.abc import Callable
+from unittest import mock
+
+import numpy as np
+
+import fastrbf
+from bench.speed import Workload, our_pool_after_add
+from bench.timing import best_time
+from fastrbf_kernels import _threads
+from fastrbf_kernels._jit import kernel
+from fastrbf_kernels._simd import WIDE, at, fill_wide, load_wide, sqrt, total
+
+_QUERIES = 10_000
+
+
+@kernel
+def only_roots(start, stop, x):
+    sums = fill_wide(0.0)
+    for i in range(start, stop):
+        sums += sqrt(load_wide(x, 0) + at(x, i % 1024))
+    return total(sums)
+
+
+@kernel
+def only_reads(start, stop, x):
+    sums = fill_wide(0.0)
+    for i in range(start, stop):
+        sums += load_wide(x, i * WIDE)
+    return total(sums)
+
+
+def split_time(function: Callable, items: int, *args: object) -> float:
+    return best_time(lambda: _threads.run_split(function, items, 1e9, *args))
+
+
+def reading_time(doubles: int, threaded: bool) -> float:
+    """To read that much memory once, from whichever cache holds it."""
+    x, items = np.ones(doubles + WIDE), doubles // WIDE
+    return (
+        split_time(only_reads, items, x) if threaded else best_time(lambda: only_reads(0, items, x))
+    )
+
+
+def kernel_shares() -> None:
+    root = split_time(only_roots, 10**6, np.ones(1024)) / (10**6 * WIDE)
+    matrix = np.ones((2000, 2000))
+    flop = best_time(lambda: matrix @ matrix) / (2 * 2000**3)
+    print(f"square roots {1e-9 / root:.1f} G/s, dgemm {1e-9 / flop:.0f} GFlop/s")
+    print("| n | d | predict, cubic | μ | fit | add | pool |\n|---|---|---|---|---|---|---|")
+    for n, dim in itertools.product((200, 1000, 4000), (2, 10, 30)):
+        print(f"| {n} | {dim} |", *(f"{share:.0%} |" for share in shares(n, dim, root, flop)))
+
+
+def shares(n: int, dim: int, root: float, flop: float) -> list[float]:
+    work = Workload(n, dim, _QUERIES)
+    model, few = work.ours(), work.Y[:1024]
+    limits_and_actions = [
+        (n * _QUERIES * max(root, 2 * dim * flop), lambda: model(work.Y)),
+        (len(few) * n**2 * flop, lambda: model.mu(few)),
+        (n**3 / 3 * flop, work.ours),
+        (2 * reading_time(n * n // 2, False), work.adding(model.add, lambda: model(few[:1]))),
+        (reading_time(n * _QUERIES, True), our_pool_after_add(work)),
+    ]
+    return [limit / best_time(action, seconds=0.3) for limit, action in limits_and_actions]
+
+
+def serial_share(n: int, iterations: int = 48) -> None:
+    """Time Gutmann's iterations on one thread, noting how many threads each kernel could use."""
+    X = np.random.default_rng(0).random((n, 10))
+    method = fastrbf.Gutmann(kernel="cubic", scaling="log", restarts=False, refinement=False)
+    optimizer = fastrbf.Optimizer([(0, 1)] * 10, method, x0=X, y0=np.sin(3 * X).sum(1), seed=0)
+    calls: list[tuple[float, int]] = []
+
+    def noted(function: Callable, items: int, flops: float, *args: object) -> None:
+        start = time.perf_counter()
+        function(0, items, *args)
+        calls.append((time.perf_counter() - start, _threads.useful_threads(items, flops)))
+
+    def iterate(count: int) -> float:
+        start = time.perf_counter()
+        for _ in range(count):
+            x = optimizer.ask()
+            optimizer.tell(x, np.sin(3 * x).sum())
+        return time.perf_counter() - start
+
+    iterate(8)
+    users = ("models.factor", "models.interpolant", "search.pool", "search.merit")
+    patches = [mock.patch(f"fastrbf.{user}.run_split", noted) for user in users]
+    for patch in patches:
+        patch.start()
+    whole = iterate(iterations)
+    mock.patch.stopall()
+    serial = 1 - sum(seconds for seconds, threads in calls if threads > 1) / whole
+    gains = [whole / (whole - sum(s - s / min(t, cores) for s, t in calls)) for cores in (16, 64)]
+    print(
+        f"n = {n}: {1e3 * whole / iterations:.1f} ms an iteration on one core, {serial:.0%} serial"
+    )
+    print("  projected gain on 16 and 64 cores: {:.1f}x and {:.1f}x".format(*gains))
+
+
+if __name__ == "__main__":
+    kernel_shares()
+    for nodes in (1000, 10_000):
+        serial_share(nodes)
