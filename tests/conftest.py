@@ -1,7 +1,20 @@
+import importlib
+import pkgutil
+
 import pytest
 from hypothesis import settings
 
 import fastrbf
+import fastrbf_kernels
+
+# Hypothesis draws on the constants of whichever modules are loaded. Load them all, so that its
+# examples do not depend on the tests that ran before.
+for package in (fastrbf, fastrbf_kernels):
+    for module in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
+        if not module.name.startswith(
+            ("fastrbf.integrations.", "fastrbf.__main__", "fastrbf.plot")
+        ):
+            importlib.import_module(module.name)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")

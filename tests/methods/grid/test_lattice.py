@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from fastrbf import Integer, Real
@@ -28,6 +28,7 @@ LATTICE = Lattice(SPACE)
 
 
 @settings(max_examples=200, deadline=None, derandomize=True)
+@example(0.5, 13)
 @given(st.floats(0, 1), st.integers(0, 14))
 def test_a_grid_point_survives_the_users_units_and_has_neighbours(u, level):
     z = LATTICE.nearest(u * LATTICE.width, level)

@@ -103,8 +103,8 @@ def _real_depth(low: float, high: float, log: bool) -> int:
 
 
 def _integer_depth(low: float, high: float, log: bool) -> int:
-    """The first level whose steps are nowhere longer than 1."""
-    return math.ceil(math.log10(high * math.log(high / low) if log else high - low))
+    """The first level whose steps are nowhere longer than 1, or longer by less than floats tell."""
+    return math.ceil(math.log10(high * math.log(high / low) if log else high - low) - 0.01)
 
 
 def _over_one_denominator(low: float, high: float) -> tuple[int, int, int]:
