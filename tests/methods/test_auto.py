@@ -53,6 +53,15 @@ def test_the_optimum_on_a_costly_constraint():
     assert result.fun == pytest.approx(-np.sqrt(3), abs=1e-4)
 
 
+def test_the_optimum_on_the_edge_of_a_region_that_fails():
+    results = [
+        fastrbf.minimize(lambda x: np.nan if x.sum() < 1 else x @ x, [(-1, 2)] * 3, seed=seed)
+        for seed in range(3)
+    ]
+    assert np.median([result.fun for result in results]) < 1 / 3 + 1e-3
+    assert np.mean([result.history.failed for result in results]) < 0.55
+
+
 def test_an_equality():
     plane = LinearConstraint([1, 1, 1], 1, 1)
     result = fastrbf.minimize(

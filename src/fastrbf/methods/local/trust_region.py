@@ -7,6 +7,7 @@ import numpy as np
 from fastrbf._types import Array, BoolArray
 from fastrbf.events import Row
 from fastrbf.methods.base import Context
+from fastrbf.methods.local.fence import Fence, fence_around
 from fastrbf.methods.local.model import LocalModel
 from fastrbf.models.taylor import TaylorFit
 from fastrbf.search.ellipsoid import Ellipsoid
@@ -45,6 +46,7 @@ class TrustRegion:
         self._aim, self._stride, self._fitted_at = context.ledger.u[centre], 1.0, -1
         self._model = LocalModel(context.ledger)
         self._penalties = np.zeros(context.ledger.n_modelled)
+        self._fence: Fence | None = None
         self._in_doubt = False
         self._trials: list[_Trial] = []
 
@@ -119,6 +121,7 @@ class TrustRegion:
         fit = self._model.fit(self.centre, self.region)
         if fit is None:
             return None
+        self._fence = fence_around(self._ledger, self.centre, self.region)
         if len(self._penalties):
             sizes = np.linalg.norm(fit.gradients, axis=1).clip(1e-9) * self._model.unit
             self._penalties = _PENALTY * sizes[0] / sizes[1:]
@@ -150,7 +153,9 @@ class TrustRegion:
         low, high = np.where(free, -centre, 0.0), np.where(free, 1 - centre, 0.0)
         step, multiplier = region.step(fit.gradients[0], fit.hessians[0], low, high)
         u = space.snap(np.where(step >= 1 - centre, 1.0, centre + step))
+        fence = self._fence
         constrained = space.constraints is not None or len(fit.gradients) > 1
+        constrained = constrained or (fence is not None and bool(fence(u) > 0))
         if not constrained and space.continuous[free].all():
             return u
         hessians = fit.hessians.copy()
@@ -164,9 +169,16 @@ class TrustRegion:
             values = levels + np.einsum("mki,mi->mk", slopes + fit.gradients, Z) / 2
             return values[:, outputs], (slopes @ region.inverse.T)[:, outputs]
 
+        def limits(U: Array) -> tuple[Array, Array]:
+            values, slopes = model(U, slice(1, None))
+            if fence is None:
+                return values, slopes
+            normals = np.broadcast_to(fence.normal, (len(U), 1, space.dim))
+            return np.column_stack([values, fence(U)]), np.concatenate([slopes, normals], axis=1)
+
         reach = region.extent * free * (free.sum() ** -0.25 if constrained else 1.0)
         reach = np.maximum(reach, free * ~space.continuous / np.maximum(space.steps, 1)) * 1.001
-        extra = (lambda U: model(U, slice(1, None))) if len(levels) > 1 else None
+        extra = limits if len(levels) > 1 or fence is not None else None
         start = centre if constrained else u
         return refine(space, lambda U: model(U, 0), start, centre - reach, centre + reach, extra)
 
@@ -182,6 +194,8 @@ class TrustRegion:
             pair = self._admissible(centre + np.array([step, -step]))
             moves = (pair - centre) @ self.region.inverse
             reach = np.abs(moves @ z) * (self._space.violation(pair) == 0)
+            if self._fence is not None:
+                reach *= self._fence(pair) <= 0
             both = reach.min() > 0.5 * reach.max()
             side = (moves @ fit.gradients[0]).argmin() if both else reach.argmax()
             if reach[side] > 0.1 and not self._ledger.is_taken(pair[side]):
