@@ -108,12 +108,14 @@ def test_gradients_of_many_complex_outputs(shape, neighbors):
 @pytest.mark.parametrize("kernel", ["gaussian", "multiquadric", "inverse_multiquadric", "quintic"])
 @pytest.mark.parametrize("epsilon", [0.3, 1.0, 2.0, 4.0])
 def test_flat_kernels_are_as_accurate_as_in_scipy(kernel, epsilon, neighbors):
-    y, _, x = sample(300, 2, queries=200)
-    errors = []
-    for kind in (RBFInterpolator, SciPy):
+    def error(kind, seed):
+        y, _, x = sample(300, 2, seed=seed, queries=100)
         fitted = kind(y, np.sin(y.sum(axis=1)), neighbors, kernel=kernel, epsilon=epsilon)
-        errors.append(np.median(np.abs(fitted(x) - np.sin(x.sum(axis=1)))))
-    assert errors[0] < max(100 * errors[1], 1e-7)
+        return np.median(np.abs(fitted(x) - np.sin(x.sum(axis=1))))
+
+    # Both errors are rounding noise, and on one sample either can be a hundred times the other.
+    ours, theirs = (np.median([error(k, s) for s in range(9)]) for k in (RBFInterpolator, SciPy))
+    assert ours < max(30 * theirs, 1e-7)
 
 
 @pytest.mark.parametrize("neighbors", [None, 30])
