@@ -38,7 +38,8 @@ def main() -> None:
     for method in arguments.methods:
         means = []
         for solver in (method, _PAIRS[method]):
-            run(solver, names[0], 30 if solver in PEERS else arguments.budget)  # Warm up.
+            for name in names:  # Imports and compilation are not overhead per evaluation.
+                run(solver, name, 30 if solver in PEERS else arguments.budget)
             seconds, errors = zip(*(run(solver, n, arguments.budget) for n in names), strict=True)
             means.append(np.mean(seconds))
             reached = ", ".join(f"{error:.2g}" for error in errors)
