@@ -91,7 +91,13 @@ def serial_share(n: int, iterations: int = 48) -> None:
         return time.perf_counter() - start
 
     iterate(8)
-    users = ("models.factor", "models.interpolant", "search.pool", "search.merit")
+    users = (
+        "models.factor",
+        "models.triangular",
+        "models.interpolant",
+        "search.pool",
+        "search.merit",
+    )
     patches = [mock.patch(f"fastrbf.{user}.run_split", noted) for user in users]
     for patch in patches:
         patch.start()

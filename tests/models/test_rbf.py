@@ -120,6 +120,23 @@ def test_two_thousand_additions_lose_no_accuracy(dim):
     assert_allclose(model(Y), DenseRBF(X, y)(Y), atol=1e-9)
 
 
+def test_a_factor_that_outgrows_the_cache(set_threads):
+    X, y, Y = data(2110, 6)
+    results = []
+    for threads in (1, 3):
+        set_threads(threads)
+        model = RBFModel(X[:2100], y[:2100])
+        for point, value in zip(X[2100:], y[2100:], strict=True):
+            model.add(point, value)
+            model(point)
+        results.append(np.append(model(Y), 1 / model.mu(Y[:2])))
+    dense = DenseRBF(X, y)
+    assert_array_equal(*results)
+    assert_allclose(results[0], np.append(dense(Y), dense.power(Y[:2])), atol=1e-9)
+    with pytest.raises(DegeneratePointsError, match="duplicates"):
+        model.add(X[77], 0.0)
+
+
 def test_a_clustered_start_does_not_spoil_later_nodes():
     X, _, Y = data(150)
     X[:4] = 0.5 + 1e-3 * X[:4]

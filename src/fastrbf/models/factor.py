@@ -18,16 +18,17 @@ from fastrbf.models.radial import (
     monomials,
     padded,
 )
+from fastrbf.models.triangular import FEW, LARGE, solve
 from fastrbf_kernels._basis import Basis
+from fastrbf_kernels._blocked import right_hand_sides
 from fastrbf_kernels._factor import append_point, append_solved, solve_points, write_columns
 from fastrbf_kernels._merit import power_gradients
 from fastrbf_kernels._simd import PANEL, WIDE
 from fastrbf_kernels._threads import run_split
-from fastrbf_kernels._triangular import solve_panels, solve_rows
+from fastrbf_kernels._triangular import solve_panels
 
 # A node whose Lagrange values exceed this lies far outside the anchors, and K would lose digits.
 _LARGEST_LAGRANGE = 30.0
-_FEW = 3  # Up to this many right-hand sides go one by one rather than as a panel.
 _NO_PANELS = np.empty((0, 0, PANEL))
 _stamps = itertools.count(1)
 
@@ -139,9 +140,19 @@ class Factor:
         run_split(solve_points, n_panels, flops, *state, points, *solved)
         return solved
 
+    def _solve_in_rows(self, points: Array) -> Solved:
+        """As `solve_points`, with a row of (g, v) for each point in place of panels."""
+        q, count = self.n_anchors, self.count
+        ells = np.empty((len(points), q))
+        rows = np.zeros((len(points), padded(max(count, len(self.basis.recipe)))))
+        diagonal, sizes = right_hand_sides(self.basis, self.columns, count, points, ells, rows)
+        self.solve(rows, q)
+        return Solved(rows, ells, diagonal - np.square(rows[:, q:count]).sum(axis=1), sizes)
+
     def power(self, points: Array) -> Array:
         """1/|μ| at points. It is 0 where rounding hides it, as at a node."""
-        _, _, power, sizes = self.solve_points(points)
+        in_rows = len(points) <= FEW and self.count > LARGE
+        _, _, power, sizes = self._solve_in_rows(points) if in_rows else self.solve_points(points)
         return np.where(power > self._tolerance * sizes, power, 0.0)[: len(points)]
 
     def power_and_gradient(self, points: Array) -> tuple[Array, Array]:
@@ -154,24 +165,11 @@ class Factor:
 
     def solve(self, rows: Array, first: int = 0) -> None:
         """Apply L⁻¹ in place to each padded row, whose entries before `first` are solved."""
-        self._solve(rows, first, self.count, False)
+        solve(self.packed, rows, first, self.count)
 
     def solve_transposed(self, rows: Array, count: int) -> None:
         """Apply L⁻ᵀ, of the first `count` nodes, in place to each padded row."""
-        self._solve(rows, 0, count, True)
-
-    def _solve(self, rows: Array, first: int, count: int, transposed: bool) -> None:
-        state = (self.packed, first, count, transposed)
-        flops = len(rows) * (count**2 - first**2)
-        if len(rows) <= _FEW or first > count - _FEW:
-            run_split(solve_rows, len(rows), 3 * flops, *state, rows)
-            return
-        n_panels = -(-len(rows) // PANEL)
-        filled = np.zeros((n_panels * PANEL, count))
-        filled[: len(rows)] = rows[:, :count]
-        panels = np.ascontiguousarray(filled.reshape(n_panels, PANEL, count).transpose(0, 2, 1))
-        run_split(solve_panels, n_panels, flops, *state, panels)
-        rows[:, :count] = panels.transpose(0, 2, 1).reshape(-1, count)[: len(rows)]
+        solve(self.packed, rows, 0, count, transposed=True)
 
     def inverse_diagonal(self, count: int) -> Array:
         """The diagonal of A⁻¹ for the first nodes. Each node since the last call costs O(n²)."""
@@ -253,13 +251,17 @@ class Factor:
 
     def _extend_until_refusal(self, points: Array, smoothing: Array) -> tuple[int, float]:
         count = self.count
-        if len(points) == 1:
+        if len(points) == 1 and count <= LARGE:
             state = (self.basis, self.columns, self.packed, count)
             added, reach = append_point(*state, points[0], smoothing[0], self._tolerance)
             return int(added), reach
         reach = write_columns(self.basis, self.columns, count, points)
         panels = aligned_zeros(-(-len(points) // PANEL), count + len(points), PANEL)
-        _, ells, power, sizes = self.solve_points(points, panels, extra=len(points))
+        if len(points) == 1:
+            rows, ells, power, sizes = self._solve_in_rows(points)
+            panels[0, :count, 0] = rows[0, :count]
+        else:
+            _, ells, power, sizes = self.solve_points(points, panels, extra=len(points))
         power[: len(points)] += smoothing
         floors = self._tolerance * sizes[: len(points)]
         return append_solved(self.packed, count, panels, ells, power, floors), reach

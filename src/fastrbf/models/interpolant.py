@@ -5,6 +5,7 @@ import numpy as np
 from fastrbf._types import Array
 from fastrbf.models.factor import Factor
 from fastrbf.models.radial import padded
+from fastrbf.models.triangular import LARGE
 from fastrbf_kernels._evaluate import gradients, predict
 from fastrbf_kernels._factor import expand
 from fastrbf_kernels._simd import WIDE
@@ -44,11 +45,12 @@ class Interpolant:
             factor, outputs = self.factor, len(self.values)
             weights = np.zeros(self.newton.shape)
             tails = np.empty((outputs, len(factor.basis.recipe)))
-            if outputs > 1:
+            solved = outputs > 1 or self.count > LARGE
+            if solved:
                 weights[:, factor.n_anchors :] = self.newton[:, factor.n_anchors :]
                 factor.solve_transposed(weights, self.count)
             state = (factor.basis, factor.columns, factor.packed, self.count)
-            expand(0, outputs, *state, self.newton, outputs > 1, weights, tails)
+            expand(0, outputs, *state, self.newton, solved, weights, tails)
             self._expansion = weights, tails
         return self._expansion
 

@@ -1,0 +1,67 @@
+"""The pieces of a solve for a few vectors with a large factor, which is bound by memory.
+
+Rows are taken in blocks. The triangle of a block is serial, and the rectangle to its left is
+shared among threads. Blocks start at multiples of WIDE.
+"""
+
+import numpy as np
+
+from fastrbf_kernels._basis import Basis, dot, right_hand_side
+from fastrbf_kernels._jit import Array, kernel
+from fastrbf_kernels._simd import WIDE, at, fma, load_wide, store
+from fastrbf_kernels._triangular import row_start
+
+
+@kernel
+def right_hand_sides(
+    basis: Basis, columns: Array, count: int, points: Array, ells: Array, rows: Array
+) -> Array:
+    """Write ℓ and the right-hand side of each point. Return K(y, y) and its size for each."""
+    out = np.zeros((2, len(points)))
+    for m in range(len(points)):
+        out[0, m], out[1, m] = right_hand_side(basis, columns, count, points[m], ells[m], rows[m])
+    return out
+
+
+@kernel
+def forward_rectangle(
+    start: int, stop: int, factor: Array, first: int, corner: int, rows: Array
+) -> None:
+    """Take the solved entries before `corner` out of entries first + start to first + stop."""
+    for i in range(first + start, first + stop):
+        for j in range(len(rows)):
+            rows[j, i] -= dot(factor, row_start(i), rows[j], 0, corner)
+
+
+@kernel
+def forward_triangle(factor: Array, first: int, corner: int, end: int, rows: Array) -> None:
+    """Finish the entries from `first` to `end` of the block that starts at `corner`."""
+    for i in range(first, end):
+        row = row_start(i)
+        for j in range(len(rows)):
+            rest = dot(factor, row + corner, rows[j], corner, i - corner)
+            rows[j, i] = (rows[j, i] - rest) / at(factor, row + i)
+
+
+@kernel
+def backward_triangle(factor: Array, corner: int, end: int, rows: Array) -> None:
+    """Solve with the transpose of the block from `corner` to `end`."""
+    for i in range(end - 1, corner - 1, -1):
+        row = row_start(i)
+        for j in range(len(rows)):
+            x = rows[j, i] = rows[j, i] / at(factor, row + i)
+            for k in range(corner, i):
+                rows[j, k] -= x * at(factor, row + k)
+
+
+@kernel
+def backward_rectangle(
+    start: int, stop: int, factor: Array, corner: int, end: int, rows: Array
+) -> None:
+    """Take a solved block out of the earlier entries, in the vectors from start to stop."""
+    for i in range(corner, end):
+        row = row_start(i)
+        for j in range(len(rows)):
+            x, amount = rows[j], -rows[j, i]
+            for k in range(start * WIDE, stop * WIDE, WIDE):
+                store(x, k, fma(load_wide(factor, row + k), amount, load_wide(x, k)))

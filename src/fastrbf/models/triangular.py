@@ -1,0 +1,50 @@
+"""Solves with a packed factor, by whichever kernel suits its size and the number of vectors."""
+
+import numpy as np
+
+from fastrbf._types import Array
+from fastrbf_kernels import _blocked
+from fastrbf_kernels._simd import PANEL, WIDE
+from fastrbf_kernels._threads import run_split
+from fastrbf_kernels._triangular import solve_panels, solve_rows
+
+FEW = 3  # Up to this many vectors go one by one rather than as a panel.
+LARGE = 2048  # A factor with more rows outgrows the cache, and threads share even one solve.
+_BLOCK = 512
+_FLOPS_PER_READ = 20  # What the processor could do while one entry comes from memory.
+
+
+def solve(packed: Array, rows: Array, first: int, count: int, transposed: bool = False) -> None:
+    """Apply L⁻¹ or L⁻ᵀ in place to padded rows. For L⁻¹ the entries before `first` are solved."""
+    state = (packed, first, count, transposed)
+    flops = len(rows) * (count**2 - first**2)
+    if len(rows) <= FEW and count > LARGE:
+        if transposed:
+            _backward_in_blocks(packed, rows, count)
+        else:
+            _forward_in_blocks(packed, rows, first, count)
+    elif len(rows) <= FEW or first > count - FEW:
+        run_split(solve_rows, len(rows), 3 * flops, *state, rows)
+    else:
+        n_panels = -(-len(rows) // PANEL)
+        filled = np.zeros((n_panels * PANEL, count))
+        filled[: len(rows)] = rows[:, :count]
+        panels = np.ascontiguousarray(filled.reshape(n_panels, PANEL, count).transpose(0, 2, 1))
+        run_split(solve_panels, n_panels, flops, *state, panels)
+        rows[:, :count] = panels.transpose(0, 2, 1).reshape(-1, count)[: len(rows)]
+
+
+def _forward_in_blocks(packed: Array, rows: Array, first: int, count: int) -> None:
+    for corner in range(first // _BLOCK * _BLOCK, count, _BLOCK):
+        top, end = max(corner, first), min(corner + _BLOCK, count)
+        flops = _FLOPS_PER_READ * (end - top) * corner
+        run_split(_blocked.forward_rectangle, end - top, flops, packed, top, corner, rows)
+        _blocked.forward_triangle(packed, top, corner, end, rows)
+
+
+def _backward_in_blocks(packed: Array, rows: Array, count: int) -> None:
+    for corner in reversed(range(0, count, _BLOCK)):
+        end = min(corner + _BLOCK, count)
+        _blocked.backward_triangle(packed, corner, end, rows)
+        flops = _FLOPS_PER_READ * (end - corner) * corner
+        run_split(_blocked.backward_rectangle, corner // WIDE, flops, packed, corner, end, rows)
