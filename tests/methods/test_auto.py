@@ -131,3 +131,13 @@ def test_many_variables(method):
 
     result = fastrbf.minimize(fun, [(-2, 2)] * 30, method=method, max_evals=300, seed=0)
     assert result.fun < 0.1 * fun(np.zeros(30))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_jumps_between_integers_do_not_slow_the_descent_of_a_real_variable(seed):
+    def jumpy(x):
+        return 1e5 * abs(np.sin(x[0] * x[1])) + (x[2] - 3) ** 2
+
+    bounds, integrality = [(1, 50), (1, 50), (0, 100)], [True, True, False]
+    history = fastrbf.minimize(jumpy, bounds, integrality=integrality, seed=seed).history
+    assert np.abs(history.x[:, 2] - 3).min() < 1e-3

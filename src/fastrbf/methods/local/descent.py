@@ -2,8 +2,10 @@
 
 import numpy as np
 
+from fastrbf._types import Array
 from fastrbf.events import Row
 from fastrbf.methods.base import Context, Proposal
+from fastrbf.methods.local.course import Course
 from fastrbf.methods.local.polling import best_neighbour
 from fastrbf.methods.local.trust_region import TrustRegion
 
@@ -17,6 +19,7 @@ class Descent:
     def __init__(self, context: Context, start: int, radius: float, tolerance: float) -> None:
         self._context, self.tolerance = context, tolerance
         self._region = TrustRegion(context, start, radius)
+        self._course = Course(context.space.dim)
         self._polls: list[Row] = []
         self._polls_left = self._poll_allowance()
 
@@ -48,7 +51,7 @@ class Descent:
         self._review()
         region, ledger = self._region, self._context.ledger
         if not region.is_within(self.tolerance):
-            if (u := region.propose()) is not None:
+            if (u := self._leap_or_step()) is not None:
                 return Proposal(u, "refinement")
             if not region.converged:
                 return None
@@ -58,6 +61,16 @@ class Descent:
             return Proposal(u, "refinement")
         self._polls_left = 0
         return None
+
+    def _leap_or_step(self) -> Array | None:
+        region = self._region
+        centre = self._context.ledger.u[region.centre].copy()
+        step = self._course.leap(centre)
+        if step is not None and (u := region.leap(step)) is not None:
+            self._course.note(centre, leapt_to=u)
+        elif (u := region.propose()) is not None:
+            self._course.note(centre)
+        return u
 
     def _poll_allowance(self) -> int:
         space = self._context.space

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fastrbf._types import Array, IntArray
+from fastrbf._types import Array, BoolArray, IntArray
 from fastrbf.ledger import Ledger
 from fastrbf.models.taylor import TaylorFit, fit_taylor
 from fastrbf.search.ellipsoid import Ellipsoid
@@ -29,12 +29,12 @@ class LocalModel:
             _POINTS_PER_COEFFICIENT * (dim + 1) * (dim + 2) // 2, max(_MOST_POINTS, 3 * dim)
         )
 
-    def fit(self, centre: int, region: Ellipsoid) -> TaylorFit | None:
+    def fit(self, centre: int, region: Ellipsoid, free: BoolArray) -> TaylorFit | None:
         """The models about an evaluation. None if there is nothing to fit."""
         ledger = self._ledger
         offsets = (ledger.u - ledger.u[centre]) @ region.inverse
         squares = np.einsum("ik,ik->i", offsets, offsets)
-        near = self._nearest(squares)
+        near = self._nearest(squares, centre, free)
         if not len(near):
             return None
         halves = np.vstack([ledger.y[near], ledger.excess[near].T]) / 2
@@ -59,10 +59,14 @@ class LocalModel:
             self._roughness, self.unit = fit.roughness, unit
         return fit
 
-    def _nearest(self, squares: Array) -> IntArray:
+    def _nearest(self, squares: Array, centre: int, free: BoolArray) -> IntArray:
         """The successes nearest the centre, in order. Cheap ones only if there are no others."""
         ledger = self._ledger
         usable = (squares > 1e-20) & ~np.isnan(ledger.y)
+        if not free.all() and ledger.space.continuous[free].all():
+            # f may jump between discrete values, so those of the centre speak alone if they can.
+            alike = usable & (ledger.u[:, ~free] == ledger.u[centre, ~free]).all(axis=1)
+            usable = alike if alike.sum() > free.sum() else usable
         indices = np.flatnonzero(usable & ledger.exact if ledger.exact[usable].any() else usable)
         if len(indices) > self._wanted:
             indices = indices[np.argpartition(squares[indices], self._wanted)[: self._wanted]]

@@ -32,6 +32,7 @@ class _Trial(NamedTuple):
     gain: float = 0.0
     length: float = 1.0  # In the region's own metric.
     distance: float = 0.0
+    is_leap: bool = False
 
 
 class TrustRegion:
@@ -65,6 +66,8 @@ class TrustRegion:
                 continue
             if trial.gain > 0:
                 self._resize(self._gain(trial.origin, index) / trial.gain, trial)
+            elif trial.is_leap:
+                self.region.scale(_GROW if self.improves(index) else 1.0)
             elif np.isnan(ledger.y[index]):
                 self.region.scale(0.7)
             if self.improves(index):
@@ -86,6 +89,15 @@ class TrustRegion:
                 self._in_doubt = True
         self.converged = not self._trials
         return None
+
+    def leap(self, step: Array) -> Array | None:
+        """The admissible point nearest to a step from the centre, unless it is taken or unsafe."""
+        U = self._admissible((self._ledger.u[self.centre] + step)[None])
+        unsafe = self._fence is not None and self._fence(U[0]) > 0
+        if unsafe or self._space.violation(U)[0] > 0 or self._note(U[0]) is None:
+            return None
+        self._trials[-1] = self._trials[-1]._replace(is_leap=True)
+        return U[0]
 
     def improves(self, index: int) -> bool:
         """Whether an evaluation is better than the centre."""
@@ -118,7 +130,7 @@ class TrustRegion:
 
     def _attempt(self, free: BoolArray) -> Array | None:
         """Fit the model. Return a geometry point after a failure, else a step, if it has one."""
-        fit = self._model.fit(self.centre, self.region)
+        fit = self._model.fit(self.centre, self.region, free)
         if fit is None:
             return None
         self._fence = fence_around(self._ledger, self.centre, self.region)
