@@ -18,6 +18,7 @@ _FIRST_LOOK, _LATER_LOOK, _LOOK_GROWTH, _LONGEST_LOOK = 3, 2, 0.3, 20
 _WINDOW = 3  # Over which a descent's progress is judged.
 _CROWD, _SMALL_CROWD = 0.8, 0.4  # Pending points of the descent with the best point, and of others.
 
+_LEAST_CROWD = 6  # In points. With few variables, a wave can then renew the whole quadratic.
 _RADIUS, _RADIUS_SHARE = 0.2, 0.3
 _FINE, _COARSE = 2e-7, 3e-3  # Tolerances for the descent with the best point, and for the others.
 _HOPE = 0.3  # The share of its lag that a descent must make up in a window.
@@ -84,7 +85,7 @@ class Alternation:
             if descent.finished or (not leads and self._is_hopeless(path, centre)):
                 del self._paths[descent]
                 continue
-            room = (_CROWD if leads else _SMALL_CROWD) * self._unit
+            room = max(_CROWD * self._unit, _LEAST_CROWD) if leads else _SMALL_CROWD * self._unit
             if descent.waiting < room and (proposal := descent.propose()):
                 path.append(centre)
                 return proposal
