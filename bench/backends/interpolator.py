@@ -2,12 +2,13 @@
 
 import argparse
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.interpolate
 
-from bench.timing import best_time
+from bench.timing import best_times
 from fastrbf import RBFInterpolator
 
 
@@ -45,9 +46,15 @@ CASES = [
 ]
 
 
-def seconds(action: Callable[[], object], calls: int) -> float:
-    """The time of one call, from loops of `calls`."""
-    return best_time(lambda: [action() for _ in range(calls)], repeats=15, seconds=0.5) / calls
+def repeat(action: Callable[[], object], calls: int) -> None:
+    for _ in range(calls):
+        action()
+
+
+def seconds(actions: list[Callable[[], object]], calls: int) -> list[float]:
+    """The time of one call of each, from loops of `calls`."""
+    loops = [partial(repeat, action, calls) for action in actions]
+    return [time / calls for time in best_times(loops, rounds=8 if calls > 1 else 2)]
 
 
 def measure(case: Case) -> str:
@@ -56,12 +63,11 @@ def measure(case: Case) -> str:
     y, x = rng.random((case.n, case.dim)), rng.random((case.queries, case.dim))
     d = np.sin(y @ rng.normal(size=(case.dim, case.outputs)))
     calls = 200 if case.group == "tiny" else 1
-    fits, evaluations, results = [], [], []
-    for kind in (scipy.interpolate.RBFInterpolator, RBFInterpolator):
-        fitted = kind(y, d, **case.options)
-        fits.append(seconds(lambda kind=kind: kind(y, d, **case.options), calls))
-        evaluations.append(seconds(lambda fitted=fitted: fitted(x), calls))
-        results.append(fitted(x))
+    kinds = (scipy.interpolate.RBFInterpolator, RBFInterpolator)
+    fitting = [partial(kind, y, d, **case.options) for kind in kinds]
+    evaluating = [partial(fit(), x) for fit in fitting]
+    fits, evaluations = seconds(fitting, calls), seconds(evaluating, calls)
+    results = [evaluate() for evaluate in evaluating]
     options = " ".join(f"{name}={value}" for name, value in case.options.items())
     columns = [
         f"{name} {theirs * 1e3:8.3f} ms {theirs / ours:5.2f}x"

@@ -69,12 +69,20 @@ def write_system(
 @kernel
 def saddle_matrix(
     basis: Basis, nodes: Array, smoothing: Array, columns: Array, matrix: Array
-) -> None:
-    """Write A for all the nodes, their `columns`, and their bounding box as the basis's frame."""
+) -> bool:
+    """Write A for all the nodes, their `columns`, and their bounding box as the basis's frame.
+
+    Return whether a node may be repeated: an entry of Φ off the diagonal equals the one on it.
+    """
     members = np.zeros(len(nodes), np.int64)
     for i in range(len(nodes)):
         members[i] = i
     write_system(basis, nodes, smoothing, members, columns, np.empty(padded(len(matrix))), matrix)
+    matches = 0
+    for i in range(len(nodes)):
+        for j in range(i):
+            matches += matrix[i, j] == matrix[i, i]
+    return matches > 0
 
 
 @kernel

@@ -11,7 +11,6 @@ from fastrbf_kernels._basis import Basis
 from fastrbf_kernels._saddle import saddle_matrix
 
 _MANY_OUTPUTS = 64
-_SUSPECT_PIVOT = 1e-10  # Repeated nodes leave a pivot of rounding noise.
 _NO_ANCHORS = np.empty((0, 0))
 
 
@@ -53,14 +52,15 @@ class PivotedSystem:
         size = len(nodes) + len(self._basis.recipe)
         matrix = with_room(size**2, len(nodes), np.empty, (size, size))
         self._columns = np.zeros((nodes.shape[1], padded(len(nodes))))
-        saddle_matrix(self._basis, nodes, smoothing, self._columns, matrix)
+        self._may_repeat = saddle_matrix(self._basis, nodes, smoothing, self._columns, matrix)
         self._lu, self._swaps, info = lapack.dgetrf(matrix.T, overwrite_a=True)
         if info > 0:
             raise singular_error(shape, nodes, smoothing)
 
     def fit(self, values: Array) -> Expansion:
         """The interpolant of values, shape (nodes, outputs)."""
-        self._refuse_conflicts(values)
+        if self._may_repeat:
+            self._refuse_conflicts(values)
         if values.shape[1] >= _MANY_OUTPUTS:
             return Expansion(self._basis, self._nodes, self._solve_many(values), self._columns)
         coefficients = np.zeros((len(self._lu), values.shape[1]), order="F")
@@ -94,8 +94,6 @@ class PivotedSystem:
 
     def _refuse_conflicts(self, values: Array) -> None:
         """A repeated node with two values has no interpolant, even if rounding hides that."""
-        pivots = list(map(abs, self._lu.diagonal().tolist()))
-        if min(pivots) < _SUSPECT_PIVOT * max(pivots):
-            first, second = values[_repeats(self._nodes, self._smoothing).T]
-            if (np.abs(first - second) > 1e-9 * np.abs(values).max(axis=0)).any():
-                raise singular_error(self._shape, self._nodes, self._smoothing)
+        first, second = values[_repeats(self._nodes, self._smoothing).T]
+        if (np.abs(first - second) > 1e-9 * np.abs(values).max(axis=0)).any():
+            raise singular_error(self._shape, self._nodes, self._smoothing)
