@@ -88,7 +88,7 @@ def thread_gains(work: Workload) -> Iterator[tuple[str, float]]:
         "μ at fresh points": lambda: model.mu(Y),
         "fit": work.ours,
     }.items():
-        one, many = best_times([partial(on_threads, count, action) for count in (1, threads)], 5)
+        one, many = best_times([partial(on_threads, count, action) for count in (1, threads)], 10)
         yield name, one / many
 
 
