@@ -19,6 +19,12 @@ def test_it_converges_on_a_rotated_ill_conditioned_bowl(dim):
     assert result.fun < 1e-8
 
 
+@pytest.mark.parametrize(("budget", "look"), [(25, 5), (60, 12), (400, 25)])
+def test_the_first_look_takes_a_fifth_of_a_small_budget(budget, look):
+    result = fastrbf.minimize(rosen, [(-2, 1.5)] * 4, max_evals=budget, seed=0)
+    assert list(result.history.phase).index("refinement") == 6 + look
+
+
 def test_it_follows_a_curved_valley():
     assert fastrbf.minimize(rosen, [(-2, 1.5)] * 2, max_evals=130, seed=0).fun < 1e-8
 

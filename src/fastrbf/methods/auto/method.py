@@ -14,10 +14,11 @@ from fastrbf.methods.restarts import Search, centre_first, endless
 from fastrbf.methods.surrogate import SurrogateOptions
 
 # Counts of evaluations, per (dim + 1).
-_FIRST_LOOK, _LATER_LOOK, _LOOK_GROWTH, _LONGEST_LOOK = 3, 2, 0.3, 20
+_LONGEST_FIRST_LOOK, _LATER_LOOK, _LOOK_GROWTH, _LONGEST_LOOK = 5, 2, 0.3, 20
 _WINDOW = 3  # Over which a descent's progress is judged.
 _CROWD, _SMALL_CROWD = 0.8, 0.4  # Pending points of the descent with the best point, and of others.
 
+_FIRST_LOOK_SHARE = 0.2  # Of the budget.
 _LEAST_CROWD = 6  # In points. With few variables, a wave can then renew the whole quadratic.
 _RADIUS, _RADIUS_SHARE = 0.2, 0.3
 _FINE, _COARSE = 2e-7, 3e-3  # Tolerances for the descent with the best point, and for the others.
@@ -44,7 +45,8 @@ class Alternation:
 
     def _look_and_start(self) -> Proposals:
         yield from centre_first(self._context)
-        yield from islice(self._gutmann(), _FIRST_LOOK * self._unit)
+        steps = min(_FIRST_LOOK_SHARE * self._context.max_evals, _LONGEST_FIRST_LOOK * self._unit)
+        yield from islice(self._gutmann(), int(steps))
         looks = cycle([self._gutmann, self._arbf, self._dycors])
         for turn in count():
             self._start_descent()
