@@ -25,6 +25,12 @@ def test_the_first_look_takes_a_fifth_of_a_small_budget(budget, look):
     assert list(result.history.phase).index("refinement") == 6 + look
 
 
+def test_a_run_that_is_given_more_budget_does_not_repeat_its_first_look(tmp_path):
+    options = {"bounds": [(-2, 1.5)] * 4, "journal": tmp_path / "run.jsonl", "seed": 0}
+    fastrbf.minimize(rosen, max_evals=40, **options)
+    assert fastrbf.minimize(rosen, max_evals=80, **options).history.phase[40] == "refinement"
+
+
 def test_it_follows_a_curved_valley():
     assert fastrbf.minimize(rosen, [(-2, 1.5)] * 2, max_evals=130, seed=0).fun < 1e-8
 

@@ -45,8 +45,7 @@ class Alternation:
 
     def _look_and_start(self) -> Proposals:
         yield from centre_first(self._context)
-        steps = min(_FIRST_LOOK_SHARE * self._context.max_evals, _LONGEST_FIRST_LOOK * self._unit)
-        yield from islice(self._gutmann(), int(steps))
+        yield from islice(self._gutmann(), self._first_look_steps())
         looks = cycle([self._gutmann, self._arbf, self._dycors])
         for turn in count():
             self._start_descent()
@@ -54,6 +53,12 @@ class Alternation:
                 yield proposal
             length = min(_LATER_LOOK + _LOOK_GROWTH * turn, _LONGEST_LOOK)
             yield from islice(next(looks)(), int(length * self._unit))
+
+    def _first_look_steps(self) -> int:
+        """Points beyond the usual design and the centre, as a resumed run has, count as steps."""
+        steps = min(_FIRST_LOOK_SHARE * self._context.max_evals, _LONGEST_FIRST_LOOK * self._unit)
+        done = len(self._ledger) + len(self._ledger.pending) - (self._unit + 1)
+        return max(int(steps) - max(done, 0), 0)
 
     def _gutmann(self) -> Proposals:
         search = TargetCycle(self._context, self._options._lent_to(Gutmann), len(self._ledger))
