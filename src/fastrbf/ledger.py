@@ -111,6 +111,11 @@ class Ledger:
         row = self.row_of(u)
         return row in self._by_row or row in self.pending
 
+    def rank(self, index: int) -> tuple[float, float]:
+        """A key that sorts evaluations by violation and then by value, with failures last."""
+        y = self.y[index]
+        return (math.inf, math.inf) if math.isnan(y) else (self.violation[index], y)
+
     def hand_out(self, asked: Asked) -> None:
         """Note a pending point."""
         self.pending[asked.row] = Pending(self.space.to_unit(np.array([asked.row]))[0], asked)

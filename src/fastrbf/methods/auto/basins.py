@@ -33,7 +33,7 @@ class Basins:
             if not outline or distances.min() > _SPACING * self._size:
                 points[len(outline)] = ledger.u[index]
                 outline.append(index)
-            elif self._rank(index) < self._rank(outline[nearest := int(distances.argmin())]):
+            elif ledger.rank(index) < ledger.rank(outline[nearest := int(distances.argmin())]):
                 points[nearest], outline[nearest] = ledger.u[index], index
         self._read = len(ledger)
         return outline
@@ -81,7 +81,3 @@ class Basins:
         gaps = distances.min(axis=1)
         choice = (gaps / np.arange(2, len(fresh) + 2) ** _RANK_WEIGHT).argmax()
         return int(ranked[fresh[choice]]), float(gaps[choice])
-
-    def _rank(self, index: int) -> tuple[float, float]:
-        y = self._ledger.y[index]
-        return (np.inf, np.inf) if np.isnan(y) else (self._ledger.violation[index], y)

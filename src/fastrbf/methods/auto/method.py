@@ -5,6 +5,7 @@ from itertools import count, cycle, islice
 from fastrbf.methods.arbf import ARBF
 from fastrbf.methods.arbf.modes import Modes
 from fastrbf.methods.auto.basins import Basins
+from fastrbf.methods.auto.evolution import Evolutions
 from fastrbf.methods.base import Context, Proposal, Proposals
 from fastrbf.methods.dycors import Perturbations
 from fastrbf.methods.gutmann import Gutmann
@@ -47,12 +48,16 @@ class Alternation:
         yield from centre_first(self._context)
         yield from islice(self._gutmann(), self._first_look_steps())
         looks = cycle([self._gutmann, self._arbf, self._dycors])
+        evolutions = Evolutions(self._context)
         for turn in count():
             self._start_descent()
             if proposal := self._descend():
                 yield proposal
-            length = min(_LATER_LOOK + _LOOK_GROWTH * turn, _LONGEST_LOOK)
-            yield from islice(next(looks)(), int(length * self._unit))
+            if self._ledger.best is not None and evolutions.is_due():
+                yield from evolutions.run(self._ledger.best)
+            else:
+                length = min(_LATER_LOOK + _LOOK_GROWTH * turn, _LONGEST_LOOK)
+                yield from islice(next(looks)(), int(length * self._unit))
 
     def _first_look_steps(self) -> int:
         """Points beyond the usual design and the centre, as a resumed run has, count as steps."""

@@ -1,0 +1,92 @@
+"""Evolutions, which average over the ripples that trap a descent. They need a large budget."""
+
+import numpy as np
+
+from fastrbf._types import Array
+from fastrbf.events import Row
+from fastrbf.methods.base import Context, Proposal, Proposals
+from fastrbf.search.distribution import Distribution
+from fastrbf.space.repair import project
+
+# Counts of evaluations, per (dim + 1).
+_LEAST_DONE, _LEAST_LEFT = 30, 40  # For an evolution to begin.
+_RESERVE = 10  # For the descent that follows it.
+_FIRST_OFFSPRING = 1.5
+
+_LEAST_GENERATIONS, _LEAST_OFFSPRING = 8, 6  # The former per (dim + 1), in the budget left.
+_SHARE, _SHARE_AFTER_FAILURE = 0.5, 0.1  # Of all evaluations.
+_SPREAD, _SMALLEST_SPREAD = 0.12, 1e-5
+_PATIENCE = 10  # Generations without a lower median, times 1 + dim / offspring.
+_MOST_ATTEMPTS = 10
+
+
+class Evolutions:
+    """Decides when the next one is due. Each has twice the offspring of the last."""
+
+    def __init__(self, context: Context) -> None:
+        self._context, self._ledger = context, context.ledger
+        self._unit = context.space.dim + 1
+        self._offspring = _FIRST_OFFSPRING * self._unit
+        self._spent, self._share = 0, _SHARE
+
+    def is_due(self) -> bool:
+        """Whether the problem and the budget suit one, and they have had less than their share."""
+        done = len(self._ledger)
+        return (
+            bool(self._context.space.continuous.all())
+            and done >= _LEAST_DONE * self._unit
+            and self._context.left >= _LEAST_LEFT * self._unit
+            and self._spent <= self._share * done
+        )
+
+    def run(self, start: int) -> Proposals:
+        """The points of one evolution from an evaluation."""
+        affordable = self._context.left / (_LEAST_GENERATIONS * self._unit)
+        offspring = int(min(self._offspring, affordable))
+        # With fewer offspring than workers, most points would come from an outdated distribution.
+        offspring = max(offspring, _LEAST_OFFSPRING, len(self._ledger.pending))
+        self._offspring = 2 * offspring
+        self._spent += offspring  # So that one which finds no point to propose is not due forever.
+        for proposal in _evolve(self._context, start, offspring):
+            self._spent += 1
+            yield proposal
+            if self._context.left < _RESERVE * self._unit:
+                break
+        self._share = _SHARE_AFTER_FAILURE if self._ledger.best == start else _SHARE
+
+
+def _evolve(context: Context, start: int, offspring: int) -> Proposals:
+    """A generation is the next `offspring` points to finish, so no worker waits for another."""
+    ledger, dim = context.ledger, context.space.dim
+    distribution = Distribution(ledger.u[start].copy(), _SPREAD, offspring)
+    waiting: list[Row] = []
+    finished: list[int] = []
+    record, stalled = (np.inf, np.inf), 0
+    while distribution.spread > _SMALLEST_SPREAD and stalled < _PATIENCE * (1 + dim / offspring):
+        if (u := _admissible_sample(context, distribution)) is None:
+            return
+        waiting.append(ledger.row_of(u))
+        yield Proposal(u, "evolution")
+        found = [ledger.find_row(row) for row in waiting if row not in ledger.pending]
+        finished += [index for index in found if index is not None]
+        waiting = [row for row in waiting if row in ledger.pending]
+        if len(finished) < offspring:
+            continue
+        finished.sort(key=ledger.rank)
+        distribution.update(ledger.u[finished])
+        if distribution.spread < _SPREAD / 2 and distribution.holds(ledger.u[start]):
+            return  # It is on its way back to the minimum that it left.
+        median = ledger.rank(finished[len(finished) // 2])
+        record, stalled = (median, 0) if median < record else (record, stalled + 1)
+        finished = []
+
+
+def _admissible_sample(context: Context, distribution: Distribution) -> Array | None:
+    space = context.space
+    for _ in range(_MOST_ATTEMPTS):
+        U = space.snap(distribution.sample(context.rng)[None])
+        if space.constraints is not None:
+            U = project(space, U, np.zeros(space.dim), np.ones(space.dim))
+        if space.violation(U)[0] == 0 and not context.ledger.is_taken(U[0]):
+            return U[0]
+    return None
