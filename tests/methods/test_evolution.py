@@ -61,8 +61,7 @@ def test_it_takes_late_failed_and_cancelled_points():
             optimizer.tell(x, np.nan if luck < 0.15 else rugged_funnel(x))
         waiting.append(optimizer.ask())
     history = optimizer.result().history
-    values = history.fun[np.array(history.phase) == "evolution"]
-    assert np.nanmin(values) < 0.1 * np.nanmedian(values[:16])
+    assert history.best[-1] < 0.1 * history.best[list(history.phase).index("evolution")]
 
 
 def test_the_run_goes_on_if_no_sample_is_admissible(monkeypatch):

@@ -15,19 +15,19 @@ _FIRST_OFFSPRING = 1.5
 
 _LEAST_GENERATIONS, _LEAST_OFFSPRING = 8, 6  # The former per (dim + 1), in the budget left.
 _SHARE, _SHARE_AFTER_FAILURE = 0.5, 0.1  # Of all evaluations.
-_SPREAD, _SMALLEST_SPREAD = 0.12, 1e-5
+_SPREADS, _SMALLEST_SPREAD = (0.12, 0.03, 0.0075), 1e-5
 _PATIENCE = 10  # Generations without a lower median, times 1 + dim / offspring.
 _MOST_ATTEMPTS = 10
 
 
 class Evolutions:
-    """Decides when the next one is due. Each has twice the offspring of the last."""
+    """Decides when the next one is due. After a failure it is narrower, else it is larger."""
 
     def __init__(self, context: Context) -> None:
         self._context, self._ledger = context, context.ledger
         self._unit = context.space.dim + 1
         self._offspring = _FIRST_OFFSPRING * self._unit
-        self._spent, self._share = 0, _SHARE
+        self._spent = self._failures = 0
 
     def is_due(self) -> bool:
         """Whether the problem and the budget suit one, and they have had less than their share."""
@@ -36,7 +36,7 @@ class Evolutions:
             bool(self._context.space.continuous.all())
             and done >= _LEAST_DONE * self._unit
             and self._context.left >= _LEAST_LEFT * self._unit
-            and self._spent <= self._share * done
+            and self._spent <= (_SHARE_AFTER_FAILURE if self._failures else _SHARE) * done
         )
 
     def run(self, start: int) -> Proposals:
@@ -45,20 +45,28 @@ class Evolutions:
         offspring = int(min(self._offspring, affordable))
         # With fewer offspring than workers, most points would come from an outdated distribution.
         offspring = max(offspring, _LEAST_OFFSPRING, len(self._ledger.pending))
-        self._offspring = 2 * offspring
+        # The start may be too near the funnel's bottom for a wide one to tell the two apart.
+        spread = _SPREADS[self._failures % len(_SPREADS)]
         self._spent += offspring  # So that one which finds no point to propose is not due forever.
-        for proposal in _evolve(self._context, start, offspring):
+        own: set[Row] = set()
+        for proposal in _evolve(self._context, start, spread, offspring):
             self._spent += 1
+            own.add(self._ledger.row_of(proposal.u))
             yield proposal
             if self._context.left < _RESERVE * self._unit:
                 break
-        self._share = _SHARE_AFTER_FAILURE if self._ledger.best == start else _SHARE
+        # With workers, a descent may have bettered the start meanwhile.
+        found = [index for index in map(self._ledger.find_row, own) if index is not None]
+        gained = any(self._ledger.rank(index) < self._ledger.rank(start) for index in found)
+        self._failures = 0 if gained else self._failures + 1
+        if self._failures % len(_SPREADS) == 0:
+            self._offspring = 2 * offspring
 
 
-def _evolve(context: Context, start: int, offspring: int) -> Proposals:
+def _evolve(context: Context, start: int, spread: float, offspring: int) -> Proposals:
     """A generation is the next `offspring` points to finish, so no worker waits for another."""
     ledger, dim = context.ledger, context.space.dim
-    distribution = Distribution(ledger.u[start].copy(), _SPREAD, offspring)
+    distribution = Distribution(ledger.u[start].copy(), spread, offspring)
     waiting: list[Row] = []
     finished: list[int] = []
     record, stalled = (np.inf, np.inf), 0
@@ -74,7 +82,7 @@ def _evolve(context: Context, start: int, offspring: int) -> Proposals:
             continue
         finished.sort(key=ledger.rank)
         distribution.update(ledger.u[finished])
-        if distribution.spread < _SPREAD / 2 and distribution.holds(ledger.u[start]):
+        if distribution.spread < spread / 2 and distribution.holds(ledger.u[start]):
             return  # It is on its way back to the minimum that it left.
         median = ledger.rank(finished[len(finished) // 2])
         record, stalled = (median, 0) if median < record else (record, stalled + 1)
