@@ -1,5 +1,7 @@
 """Evolutions, which average over the ripples that trap a descent. They need a large budget."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from fastrbf._types import Array
@@ -63,7 +65,7 @@ class Evolutions:
             self._offspring = 2 * offspring
 
 
-def _evolve(context: Context, start: int, spread: float, offspring: int) -> Proposals:
+def _evolve(context: Context, start: int, spread: float, offspring: int) -> Iterator[Proposal]:
     """A generation is the next `offspring` points to finish, so no worker waits for another."""
     ledger, dim = context.ledger, context.space.dim
     distribution = Distribution(ledger.u[start].copy(), spread, offspring)
