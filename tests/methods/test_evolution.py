@@ -1,8 +1,11 @@
+from itertools import islice
+
 import numpy as np
 import pytest
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 import fastrbf
+from fastrbf.events import Asked
 from fastrbf.methods.auto import evolution
 
 BOX = [(-3, 5)] * 3
@@ -50,18 +53,32 @@ def test_its_points_are_feasible_and_new(constraint):
     assert len(np.unique(result.history.x, axis=0)) == 400
 
 
-def test_it_takes_late_failed_and_cancelled_points():
-    optimizer, rng = fastrbf.Optimizer(BOX, seed=0), np.random.default_rng(0)
-    waiting = list(optimizer.ask(16))
-    for _ in range(1200):
-        x, luck = waiting.pop(rng.integers(16)), rng.random()
-        if luck < 0.05:
-            optimizer.cancel(x)
-        else:
-            optimizer.tell(x, np.nan if luck < 0.15 else rugged_funnel(x))
-        waiting.append(optimizer.ask())
-    history = optimizer.result().history
-    assert history.best[-1] < 0.1 * history.best[list(history.phase).index("evolution")]
+def test_it_converges_with_late_failed_and_cancelled_points():
+    optimizer = fastrbf.Optimizer(BOX, x0=[[3, 3, 3]], y0=[27], seed=0)
+    context, rng = optimizer._context, np.random.default_rng(0)
+    proposals = evolution._evolve(context, 0, 0.1, 16)
+    for proposal in islice(proposals, 1500):
+        optimizer._commit([Asked(context.ledger.row_of(proposal.u), proposal.phase)])
+        if len(optimizer.pending) == 16:
+            x, luck = optimizer.pending[rng.integers(8)], rng.random()
+            if luck < 0.05:
+                optimizer.cancel(x)
+            else:
+                optimizer.tell(x, np.nan if luck < 0.15 else x @ x)
+    assert optimizer.result().fun < 1e-5
+
+
+def test_each_one_that_fails_is_followed_by_a_narrower_one():
+    optimizer = fastrbf.Optimizer(BOX, x0=[[0, 0, 0]], y0=[0], seed=0)
+    context = optimizer._context
+    evolutions, widths = evolution.Evolutions(context), []
+    for _ in range(3):
+        first = len(context.ledger)
+        for proposal in evolutions.run(0):
+            x = np.array(context.ledger.row_of(proposal.u))
+            optimizer.tell(x, x @ x)
+        widths.append(context.ledger.u[first : first + 6].std())
+    assert widths[0] > 1.5 * widths[1] > 1.5**2 * widths[2]
 
 
 def test_the_run_goes_on_if_no_sample_is_admissible(monkeypatch):
