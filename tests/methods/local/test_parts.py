@@ -4,6 +4,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from fastrbf.methods.local.course import Course
+from fastrbf.methods.local.fence import _least_distance
 from fastrbf.models.taylor import fit_taylor
 from fastrbf.search.ellipsoid import Ellipsoid
 
@@ -91,3 +92,11 @@ def test_a_steady_course_is_extrapolated_and_a_success_doubled():
 def test_a_descent_that_converges_turns_or_stands_makes_no_leap():
     for path in ([(0.3**k, 0) for k in range(12)], [(k % 2, 0) for k in range(12)], [(1, 1)] * 12):
         assert all(leap is None for leap in leaps_along(path)[1])
+
+
+@given(st.integers(0, 10_000))
+def test_a_plane_is_found_between_points_that_one_separates(seed):
+    X = np.random.default_rng(seed).normal(size=(40, 3))
+    signs = np.where(X[:, :1] > 0, 1.0, -1.0)
+    rows = signs * np.column_stack([X + signs * [0.05, 0, 0], np.ones(40)])
+    assert (rows @ _least_distance(rows)).min() > 1 - 1e-6
