@@ -30,7 +30,8 @@ _LOG_SERIES = (
     0.39999999999899505,
     0.666666666666667,
 )
-_LOG2_REMAINDER = 2.3190468138462996e-17  # log 2 less its nearest double
+# log 2, split. The first has 32 bits, so its multiples are exact on processors without FMA.
+_LOG2_HIGH, _LOG2_LOW = 0.6931471803691238, 1.9082149292705877e-10
 _BITS_OF_ONE, _BITS_OF_ROOT_HALF = 0x3FF0000000000000, 0x3FE6A09E667F3BCD
 # The last bit of a double of this size has the value 1, so adding it rounds to an integer.
 _INTEGER_SCALE, _BITS_OF_INTEGER_SCALE = 2.0**52, 0x4330000000000000
@@ -70,7 +71,7 @@ def _emit_exp(builder: Any, x: Any) -> Any:
     bias = _INTEGER_SCALE + 1023
     biased = emit.fma(x, 1 / math.log(2), bias)
     k = emit("fsub", biased, bias)
-    r = emit.fma(k, -_LOG2_REMAINDER, emit.fma(k, -math.log(2), x))
+    r = emit.fma(k, -_LOG2_LOW, emit.fma(k, -_LOG2_HIGH, x))
     power_of_two = emit("bitcast", emit("shl", emit("bitcast", biased, emit.integers), 52), x.type)
     value = emit("fmul", emit.polynomial((*_EXP_SERIES, 1.0, 1.0), r), power_of_two)
     return emit("select", emit("fcmp_ordered", "<", x, -708.0), 0.0, value)

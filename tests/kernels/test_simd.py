@@ -1,3 +1,7 @@
+import os
+import subprocess
+import sys
+
 import numba
 import numpy as np
 import pytest
@@ -27,6 +31,13 @@ def test_exp_is_good_to_rounding():
 def test_log_is_good_to_rounding():
     x = np.concatenate([np.geomspace(1e-300, 1e300, 3200), np.linspace(0.5, 2, 3200)])
     assert_allclose(apply(log, x), np.log(x), rtol=6e-16)
+
+
+def test_exp_and_log_need_neither_fma_nor_wide_vectors():
+    command = [sys.executable, "-m", "pytest", "-q", __file__, "-k", "good_to_rounding"]
+    plain = os.environ | {"NUMBA_CPU_NAME": "generic"}
+    run = subprocess.run(command, env=plain, capture_output=True, text=True)
+    assert "2 passed" in run.stdout, run.stdout
 
 
 @pytest.mark.parametrize("threads", [1, 2, 7])
