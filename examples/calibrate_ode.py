@@ -41,7 +41,7 @@ def misfit(parameters):
 def main():
     print("Fitting an SEIR model to an influenza outbreak. A first run compiles the kernels.")
     # A throwaway run loads the kernels, so that the overhead below is the search's own.
-    fastrbf.minimize(lambda x: x @ x, [(-1, 2)] * 2, max_evals=30, seed=0, progress=False)
+    fastrbf.minimize(lambda x: x @ x, [(1, 2)] * 2, max_evals=150, seed=0, progress=False)
     result = fastrbf.minimize(misfit, PARAMETERS, max_evals=150, seed=0, progress=True)
 
     print("\nday  in bed  model")
