@@ -15,7 +15,8 @@ from fastrbf.methods.restarts import Search, centre_first, endless
 from fastrbf.methods.surrogate import SurrogateOptions
 
 # Counts of evaluations, per (dim + 1).
-_LONGEST_FIRST_LOOK, _LATER_LOOK, _LOOK_GROWTH, _LONGEST_LOOK = 5, 2, 0.3, 20
+_FIRST_LOOK, _FIRST_LOOK_ON_LATTICE = 5, 2  # At most.
+_LATER_LOOK, _LOOK_GROWTH, _LONGEST_LOOK = 2, 0.3, 20
 _WINDOW = 3  # Over which a descent's progress is judged.
 _CROWD, _SMALL_CROWD = 0.8, 0.4  # Pending points of the descent with the best point, and of others.
 
@@ -61,7 +62,8 @@ class Alternation:
 
     def _first_look_steps(self) -> int:
         """Points beyond the usual design and the centre, as a resumed run has, count as steps."""
-        steps = min(_FIRST_LOOK_SHARE * self._context.max_evals, _LONGEST_FIRST_LOOK * self._unit)
+        longest = _FIRST_LOOK if self._context.space.continuous.any() else _FIRST_LOOK_ON_LATTICE
+        steps = min(_FIRST_LOOK_SHARE * self._context.max_evals, longest * self._unit)
         done = len(self._ledger) + len(self._ledger.pending) - (self._unit + 1)
         return max(int(steps) - max(done, 0), 0)
 

@@ -85,5 +85,6 @@ class Descent:
             if index is not None and self._region.improves(index):
                 in_steps = np.minimum(_RADIUS_IN_STEPS / np.maximum(space.steps, 1), 0.4)
                 radii = np.where(space.continuous, _RADIUS_AFTER_POLL, in_steps)
+                self._course.note(ledger.u[self._region.centre], leapt_to=ledger.u[index])
                 self._region = TrustRegion(self._context, index, radii)
                 self._polls_left = self._poll_allowance()
