@@ -10,6 +10,7 @@ import tempfile
 import time
 import zlib
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 
@@ -162,6 +163,8 @@ def most_workers(measured, seconds, rng):
     return f"over {most}"
 
 
+# An evolution's points cost almost nothing, and would hide the cost of the default method's looks.
+@mock.patch("fastrbf.methods.auto.evolution.Evolutions.is_due", lambda _: False)
 def bottleneck(options):
     """Measured proposals, on a history of n points in 10 variables, in a simulated queue."""
     rng, bounds = np.random.default_rng(0), [(-3, 3)] * 10
