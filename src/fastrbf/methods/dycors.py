@@ -12,7 +12,7 @@ from fastrbf.methods.oracle import with_cheap_oracle
 from fastrbf.methods.restarts import with_restarts
 from fastrbf.methods.surrogate import Fit, Surrogate, SurrogateOptions
 from fastrbf.search.coverage import nearest
-from fastrbf.space.repair import project
+from fastrbf.space.repair import snap_and_project
 
 _WEIGHTS = (0.3, 0.5, 0.8, 0.95)  # Of the surrogate's value, against the distance from all points.
 _WIDEST, _NARROWEST = 0.2, 0.2 / 2**9
@@ -93,10 +93,7 @@ class Perturbations:
         widths = np.maximum(self.width, ~space.continuous * 0.8 / np.maximum(space.steps, 1))
         steps = np.zeros(moved.shape)
         steps[moved] = rng.standard_normal(np.count_nonzero(moved))
-        trials = space.snap(best + widths * steps)
-        if space.constraints is None:
-            return trials
-        trials = project(space, trials, np.zeros(dim), np.ones(dim))
+        trials = snap_and_project(space, best + widths * steps)
         return trials[space.violation(trials) == 0]
 
 

@@ -26,6 +26,14 @@ def infeasibility(space: Space, U: Array) -> Array:
     return (constraints.violations(U) / constraints.scale).sum(axis=1)
 
 
+def snap_and_project(space: Space, U: Array) -> Array:
+    """Snap points and, if there are constraints, move them towards feasibility in the cube."""
+    U = space.snap(U)
+    if space.constraints is None:
+        return U
+    return project(space, U, np.zeros(space.dim), np.ones(space.dim))
+
+
 def project(space: Space, U: Array, low: Array, high: Array) -> Array:
     """Move the continuous coordinates towards feasibility by damped Gauss-Newton steps.
 

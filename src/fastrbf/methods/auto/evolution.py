@@ -8,7 +8,7 @@ from fastrbf._types import Array
 from fastrbf.events import Row
 from fastrbf.methods.base import Context, Proposal, Proposals
 from fastrbf.search.distribution import Distribution
-from fastrbf.space.repair import project
+from fastrbf.space.repair import snap_and_project
 
 # Counts of evaluations, per (dim + 1).
 _LEAST_DONE, _LEAST_LEFT = 30, 40  # For an evolution to begin.
@@ -94,9 +94,7 @@ def _evolve(context: Context, start: int, spread: float, offspring: int) -> Iter
 def _admissible_sample(context: Context, distribution: Distribution) -> Array | None:
     space = context.space
     for _ in range(_MOST_ATTEMPTS):
-        U = space.snap(distribution.sample(context.rng)[None])
-        if space.constraints is not None:
-            U = project(space, U, np.zeros(space.dim), np.ones(space.dim))
+        U = snap_and_project(space, distribution.sample(context.rng)[None])
         if space.violation(U)[0] == 0 and not context.ledger.is_taken(U[0]):
             return U[0]
     return None

@@ -12,7 +12,7 @@ from fastrbf.methods.local.model import LocalModel
 from fastrbf.models.taylor import TaylorFit
 from fastrbf.search.ellipsoid import Ellipsoid
 from fastrbf.search.refine import refine
-from fastrbf.space.repair import project
+from fastrbf.space.repair import snap_and_project
 
 _POOR_RATIO, _GOOD_RATIO = 0.1, 0.7  # Of the actual gain to the predicted.
 _SHRINK, _SHRINK_POWER, _KEEP, _GROW = 0.7, 0.8, 0.55, 2.3
@@ -92,7 +92,7 @@ class TrustRegion:
 
     def leap(self, step: Array) -> Array | None:
         """The admissible point nearest to a step from the centre, unless it is taken or unsafe."""
-        U = self._admissible((self._ledger.u[self.centre] + step)[None])
+        U = snap_and_project(self._space, (self._ledger.u[self.centre] + step)[None])
         unsafe = self._fence is not None and self._fence(U[0]) > 0
         if unsafe or self._space.violation(U)[0] > 0 or self._note(U[0]) is None:
             return None
@@ -203,7 +203,7 @@ class TrustRegion:
         for j in np.flatnonzero(variances > _POOR_GEOMETRY)[::-1][:4]:
             z = basis @ directions[:, j]
             step = z @ self.region.axes * free
-            pair = self._admissible(centre + np.array([step, -step]))
+            pair = snap_and_project(self._space, centre + np.array([step, -step]))
             moves = (pair - centre) @ self.region.inverse
             reach = np.abs(moves @ z) * (self._space.violation(pair) == 0)
             if self._fence is not None:
@@ -218,15 +218,8 @@ class TrustRegion:
         """A random point near the model's minimum, to serve the next model."""
         z = self.region.subspace(free) @ self._context.rng.standard_normal(free.sum())
         step = z @ self.region.axes * free * (_BESIDE * max(self._stride, 0.3) / np.linalg.norm(z))
-        U = self._admissible((self._aim + step)[None])
+        U = snap_and_project(self._space, (self._aim + step)[None])
         return self._note(U[0]) if self._space.violation(U)[0] == 0 else None
-
-    def _admissible(self, U: Array) -> Array:
-        space = self._space
-        U = space.snap(U)
-        if space.constraints is None:
-            return U
-        return project(space, U, np.zeros(space.dim), np.ones(space.dim))
 
     def _note(self, u: Array, gain: float = 0.0, length: float = 1.0) -> Array | None:
         ledger = self._ledger
