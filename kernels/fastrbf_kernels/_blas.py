@@ -9,6 +9,8 @@ import functools
 import os
 import sys
 import threading
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 from fastrbf_kernels._cores import cores_in_mask, requested_threads
@@ -20,12 +22,30 @@ _holders = 0
 _saved: list[tuple[Any, int]] = []
 
 
+@dataclass(frozen=True, eq=False)
+class _Controls:
+    get_num_threads: Callable[[], int]
+    set_num_threads: Callable[[int], object]
+
+
 @functools.cache
 def _libraries() -> list[Any]:
     import scipy.linalg  # noqa: F401  (loads SciPy's own BLAS, so that it is found)
     from threadpoolctl import ThreadpoolController
 
-    return ThreadpoolController().select(user_api="blas").lib_controllers
+    return list(map(_direct, ThreadpoolController().select(user_api="blas").lib_controllers))
+
+
+def _direct(library: Any) -> Any:
+    """OpenBLAS's own two functions. From 3.8 on, threadpoolctl's obey only one Python thread."""
+    if library.internal_api == "openblas" and library.threading_layer != "openmp":
+        for name in library.check_symbols:
+            get, put = (
+                getattr(library.dynlib, n, None) for n in (name, name.replace("get", "set"))
+            )
+            if get and put:
+                return _Controls(get, put)
+    return library
 
 
 class _Hold:
@@ -41,14 +61,17 @@ class _Hold:
     def __exit__(self, *exception: object) -> None:
         global _holders
         with _lock:
-            _holders = max(_holders - 1, 0)
+            _holders -= _holders > 0
             if _holders == 0:
                 _restore()
 
 
+_HOLD = _Hold()
+
+
 def single_threaded_blas() -> contextlib.AbstractContextManager[None]:
     """Run a block with BLAS on one thread."""
-    return _Hold()
+    return _HOLD
 
 
 def threadpoolctl_limit() -> int | None:

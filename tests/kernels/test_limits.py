@@ -2,10 +2,11 @@
 
 import math
 import os
+from concurrent.futures import ThreadPoolExecutor
 from unittest import mock
 
 import pytest
-import threadpoolctl  # noqa: F401  (limits are sought only once it is loaded)
+import threadpoolctl
 
 from fastrbf_kernels import _blas, _cores, _threads
 from fastrbf_kernels._threads import get_num_threads
@@ -84,3 +85,14 @@ def test_control_groups(tmp_path, membership, files, expected):
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text)
     assert _cores.cpu_quota(tmp_path) == expected
+
+
+def test_the_hold_on_blas_works_in_any_thread():
+    def counts_while_held():
+        with _blas.single_threaded_blas():
+            pools = threadpoolctl.threadpool_info()
+            return {pool["num_threads"] for pool in pools if pool["user_api"] == "blas"}
+
+    _blas._libraries()
+    with threadpoolctl.threadpool_limits(2, user_api="blas"), ThreadPoolExecutor(1) as other:
+        assert other.submit(counts_while_held).result() == {1}
