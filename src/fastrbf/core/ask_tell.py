@@ -90,7 +90,7 @@ class AskTell:
     @property
     def has_budget(self) -> bool:
         """Whether another point can be paid for."""
-        return self.context.left >= 1
+        return self._state.context.left >= 1
 
     def ask(self, count: int | None = None, fixed: Any = None) -> Any:
         """As `Optimizer.ask`."""
@@ -154,7 +154,7 @@ class AskTell:
 
     def goal_met(self) -> Stop | None:
         """A reason to stop that the values give, whatever is pending."""
-        return reason_to_stop(self.context, self.settings)
+        return reason_to_stop(self._state.context, self.settings)
 
     def stop(self) -> Stop | None:
         """Why the run has ended, if it has."""
@@ -172,12 +172,8 @@ class AskTell:
 
     def peek(self, wanted: int = 1) -> Asked | None:
         """Choose the next point without handing it out."""
-        if self.has_budget and self._next is None and self._converged is None:
-            try:
-                self._next = self._propose(wanted, ())
-            except Converged as reason:
-                self._converged = str(reason)
-        return self._next if self.has_budget else None
+        with single_threaded_blas():
+            return self._choose(wanted, ())
 
     def hand_out(self, count: int, fixed: Fixed = ()) -> list[Asked]:
         """Choose up to `count` points, and store them all at once."""
@@ -218,7 +214,7 @@ class AskTell:
 
     def point(self, row: Row) -> Any:
         """A row as the objective takes it."""
-        return self.space.to_point(np.array(row))
+        return self.space.to_point(row)
 
     def points(self, rows: Iterable[Row]) -> Any:
         """Rows as an array, or as a list of dicts if the variables have names."""
@@ -226,11 +222,16 @@ class AskTell:
         return array if self.space.names is None else [self.space.to_point(r) for r in array]
 
     def _choose(self, wanted: int, fixed: Fixed) -> Asked | None:
-        if not fixed:
-            return self.peek(wanted)
+        if not self.has_budget:
+            return None
         try:
-            return self._propose(wanted, fixed) if self.has_budget else None
-        except Converged:
+            if fixed:
+                return self._propose(wanted, fixed)
+            if self._next is None and self._converged is None:
+                self._next = self._propose(wanted, ())
+            return self._next
+        except Converged as reason:
+            self._converged = self._converged if fixed else str(reason)
             return None
 
     def _propose(self, wanted: int, fixed: Fixed) -> Asked:
@@ -244,7 +245,7 @@ class AskTell:
         try:
             if (checkpoint := proposer.checkpoint()) is not None:
                 proposer = Proposer.resumed(self.settings, self.context, checkpoint) or proposer
-            asked = next_of(proposer, self.context, wanted, fixed, checkpoint)
+            asked = next_of(proposer, self._state.context, wanted, fixed, checkpoint)
         except Converged:
             self._proposer = proposer
             raise

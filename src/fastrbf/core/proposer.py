@@ -28,7 +28,8 @@ from fastrbf_kernels._blas import single_threaded_blas
 class Proposer:
     """Draws on each source of points in turn, and lets only replicates through twice.
 
-    With candidates or fixed variables, the restricted search takes the method's place.
+    With candidates or fixed variables, the restricted search takes the method's place. Whoever
+    asks for points holds BLAS to one thread.
     """
 
     def __init__(self, settings: Settings, context: Context, with_design: bool = True) -> None:
@@ -43,6 +44,7 @@ class Proposer:
         else:
             self._table = CandidateTable(context.ledger, context.space.candidates)
             _check_candidates(settings, self._table)
+        self._resumable = self._method if isinstance(self._method, Resumable) else None
         self._known = -1
         self._plan: Plan | None = None
         self._in_design = with_design
@@ -52,11 +54,11 @@ class Proposer:
 
     def checkpoint(self) -> Checkpoint | None:
         """The method's state, if it is time to start anew from that by `resumed`."""
-        if self._in_design or self._starts or not isinstance(self._method, Resumable):
+        if self._in_design or self._starts or self._resumable is None:
             return None
-        if (state := self._method.checkpoint()) is None:
+        if (state := self._resumable.checkpoint()) is None:
             return None
-        return sealed(state, self._method, self._context.ledger)
+        return sealed(state, self._resumable, self._context.ledger)
 
     @classmethod
     def resumed(
@@ -66,12 +68,11 @@ class Proposer:
         ledger = context.ledger
         context.rng = np.random.default_rng([settings.seed, 2, len(ledger), len(ledger.pending)])
         new = cls(settings, context, with_design=False)
-        if not isinstance(method := new._method, Resumable):
+        if (method := new._resumable) is None:
             return None
         if (state := unsealed(checkpoint, method, ledger)) is None:
             return None
-        with single_threaded_blas():
-            method.resume(state)
+        method.resume(state)
         return new
 
     def _plan_design(self) -> None:
@@ -98,18 +99,17 @@ class Proposer:
 
     def next(self, fixed: Fixed | None = None) -> Asked:
         """Return the next point, or raise `Converged`. `fixed` has row values by variable."""
-        fixed = dict(fixed or ())
-        with single_threaded_blas():
-            asked = self._start(fixed)
-            if asked is None and (fixed or self._table is not None):
-                asked = self._restricted_design(fixed) or self._restricted_step(fixed)
-            elif asked is None:
-                asked = self._informed_opening() or self._design() or self._step() or self._fill()
-            if asked is None and self._context.noisy:
-                asked = self._admit(self._restricted.replicate(fixed, self._table))
-            if asked is None:
-                raise Converged(self._why_none_is_left(fixed))
-            return asked
+        fixed = fixed or {}
+        asked = self._start(fixed) if self._starts else None
+        if asked is None and (fixed or self._table is not None):
+            asked = self._restricted_design(fixed) or self._restricted_step(fixed)
+        elif asked is None:
+            asked = self._informed_opening() or self._design() or self._step() or self._fill()
+        if asked is None and self._context.noisy:
+            asked = self._admit(self._restricted.replicate(fixed, self._table))
+        if asked is None:
+            raise Converged(self._why_none_is_left(fixed))
+        return asked
 
     def _start(self, fixed: Fixed) -> Asked | None:
         """The next point of x0. One that lacks the fixed values waits."""
@@ -124,7 +124,7 @@ class Proposer:
     def _informed_opening(self) -> Asked | None:
         """Let evaluations outside the bounds choose the points that a design would draw blindly."""
         context, ledger = self._context, self._context.ledger
-        if context.archive is ledger or self._settings.design is not None or not context.space.dim:
+        if context.wider is None or self._settings.design is not None or not context.space.dim:
             return None
         size = max(design_size(self._settings.method, context), 2 * (context.space.dim + 1))
         if len(ledger.taken_u) >= size or not self._restricted.is_informed():
@@ -132,6 +132,8 @@ class Proposer:
         return self._admit(self._restricted.within({}))
 
     def _design(self) -> Asked | None:
+        if not self._in_design and self._plan is None:
+            return None
         ledger = self._context.ledger
         if 0 <= self._known < len(ledger.taken_u) and self._settings.design is None:
             self._plan_design()  # Points that come before its first shorten the default design.
@@ -154,7 +156,8 @@ class Proposer:
             small = (context.space.size or np.inf) <= context.max_evals < np.inf
             if not (context.noisy and (small or is_exhausted(context.space, context.ledger))):
                 raise
-            self._method = None  # The budget goes on the remaining points, and on replicates.
+            # The budget goes on the remaining points, and on replicates.
+            self._method = self._resumable = None
             return None
 
     def _fill(self) -> Asked | None:

@@ -20,6 +20,8 @@ def next_of(
     """The next point, with all that a replay must know of the request."""
     context.wanted = wanted = int(min(wanted, max(context.left, 1)))
     asked = proposer.next(dict(fixed)) if fixed else proposer.next()
+    if wanted == 1 and not fixed and checkpoint is None:
+        return asked
     return Asked(asked.row, asked.phase, asked.cheap, wanted, fixed, checkpoint=checkpoint)
 
 

@@ -18,6 +18,7 @@ class State:
 
     def __init__(self, settings: Settings, events: Sequence[Event]) -> None:
         self._settings, self.spent = settings, 0.0
+        self._cheap_cost = settings.cheap_cost or 1.0
         space = settings.space
         ledger = self.archive = Ledger(space, settings.goal)
         if (wider := enclosing(space, [event.row for event in events])) is not space:
@@ -52,25 +53,26 @@ class State:
     def apply(self, event: Event, warn: bool) -> None:
         """Take in an event. Withdrawals must already be resolved, by `standing`."""
         context, ledger = self.context, self.context.ledger
-        inside = self.archive is ledger or bool(context.space.holds(np.array(event.row)))
+        settings, inside = self._settings, True
         if self.archive is not ledger:
+            inside = bool(context.space.holds(np.array(event.row)))
             if inside and isinstance(event, Told):
                 context.places.append(len(self.archive))
             _enter(self.archive, event)
         if inside:
             _enter(ledger, event)
         if isinstance(event, Told):
-            self.spent += event.counted * self._cost(event.outcome.limits is not None)
-        reserved: float = len(ledger.pending)
-        if self._settings.cheap_cost is not None:
-            reserved = sum(self._cost(pending.asked.cheap) for pending in ledger.pending.values())
-        # Rounded, so that three calls at a third of the cost make exactly one.
-        self.context.left = round(self._settings.max_evals - self.spent - reserved, 9)
-        if inside and isinstance(event, Told):
-            review_lower_bound(self.context, warn)
-
-    def _cost(self, cheap: bool) -> float:
-        return (self._settings.cheap_cost or 1.0) if cheap else 1.0
+            self.spent += event.counted * (self._cheap_cost if event.outcome.limits else 1.0)
+        if settings.cheap_cost is None:
+            context.left = settings.max_evals - self.spent - len(ledger.pending)
+        else:
+            reserved = sum(
+                self._cheap_cost if p.asked.cheap else 1 for p in ledger.pending.values()
+            )
+            # Rounded, so that three calls at a third of the cost make exactly one.
+            context.left = round(settings.max_evals - self.spent - reserved, 9)
+        if context.lower_bound is not None and inside and isinstance(event, Told):
+            review_lower_bound(context, warn)
 
 
 def _enter(ledger: Ledger, event: Event) -> None:

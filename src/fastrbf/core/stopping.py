@@ -61,6 +61,8 @@ def reason_to_stop(context: Context, settings: Settings) -> Stop | None:
     ledger = context.ledger
     if ledger.best is None:
         return Stop(Status.ALL_FAILED, _ALL_FAILED) if _is_hopeless(ledger) else None
+    if settings.target is context.lower_bound is settings.patience is None:
+        return None
     feasible = ledger.violation[ledger.best] == 0
     if settings.target is not None and feasible:
         gaps = (ledger.column("values")[ledger.front()] - settings.target) * ledger.goal.signs

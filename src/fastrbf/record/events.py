@@ -9,7 +9,8 @@ from fastrbf.record.outcomes import Outcome
 Row: TypeAlias = tuple[float, ...]
 
 
-@dataclass(frozen=True)
+# No event is ever changed. This and `Told` are not frozen only because that triples their cost.
+@dataclass(unsafe_hash=True)
 class Asked:
     """A point was handed out. The fields after `cheap` serve a replay."""
 
@@ -23,7 +24,7 @@ class Asked:
     checkpoint: dict[str, Any] | None = field(default=None, compare=False, repr=False)
 
 
-@dataclass(frozen=True)
+@dataclass(unsafe_hash=True)
 class Told:
     """A point's outcome came in. It is not `counted` against the budget if given as y0."""
 

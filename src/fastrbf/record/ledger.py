@@ -1,7 +1,7 @@
 """The evaluations and pending points of a run, as the methods see them."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,17 +14,12 @@ from fastrbf.record.tolerances import SCALE_SAMPLE, tolerances
 from fastrbf.space import Space
 
 _FIRST_CAPACITY = 64
-_SCALARS = (
-    "y",
-    "raw",
-    "violation",
-    "maxcv",
-    "cheap_violation",
-    "cheap_maxcv",
-    "lower",
-    "upper",
-    "noise",
-)
+# The columns of single numbers, each with the entry that need not be written.
+_USUAL: dict[str, Any] = {
+    "exact": True,
+    **dict.fromkeys(("y", "raw", "lower", "upper", "noise"), math.nan),
+    **dict.fromkeys(("violation", "maxcv", "cheap_violation", "cheap_maxcv"), 0.0),
+}
 
 
 class Pending(NamedTuple):
@@ -41,6 +36,13 @@ class Ledger:
     evaluation may follow a cheap one. The columns that depend on the outputs get their widths
     from the first evaluation that has any. Points outside `within` count as infeasible.
     """
+
+    u: Array
+    """Unit points, shape (n, dim)."""
+    y: Array
+    """The (first) objective to minimise, with any penalty. NaN marks a failure."""
+    violation: Array
+    """The summed violation of all constraints. Exactly 0 where feasible."""
 
     def __init__(
         self, space: Space, goal: GoalSpec | None = None, within: Space | None = None
@@ -60,13 +62,19 @@ class Ledger:
         self._last_row: tuple[bytes, Row] = b"-", ()  # A new point is looked up several times.
         self._rank = (math.inf, math.inf)
         self._front: IntArray = np.empty(0, dtype=np.int64)
-        self._columns: dict[str, np.ndarray] = {"exact": np.empty(_FIRST_CAPACITY, dtype=bool)}
-        self._columns |= {name: np.empty(_FIRST_CAPACITY) for name in _SCALARS}
+        self._columns = {name: np.full(_FIRST_CAPACITY, usual) for name, usual in _USUAL.items()}
         k = self.goal.n_objectives
         self._set_widths(u=space.dim, rows=space.n_variables, values=k, objectives=k)
         self._adopt(self.goal)
         self._by_row: dict[Row, int] = {}
         self._by_unit: dict[bytes, int] = {}
+        self._show(0)
+
+    def _show(self, count: int) -> None:
+        """These are read many times for each point, so they are not properties."""
+        columns = self._columns
+        self.u, self.y = columns["u"][:count], columns["y"][:count]
+        self.violation = columns["violation"][:count]
 
     def _set_widths(self, **widths: int) -> None:
         capacity = len(self._columns["exact"])
@@ -86,6 +94,7 @@ class Ledger:
         new._columns = {name: column.copy() for name, column in self._columns.items()}
         new.told, new.pending, new.faults = self.told[:], dict(self.pending), dict(self.faults)
         new._by_row, new._by_unit = dict(self._by_row), dict(self._by_unit)
+        new._show(len(self))
         return new
 
     def __len__(self) -> int:
@@ -136,24 +145,9 @@ class Ledger:
         return np.array([self.best])
 
     @property
-    def u(self) -> Array:
-        """Unit points, shape (n, dim)."""
-        return self._columns["u"][: len(self.told)]
-
-    @property
-    def y(self) -> Array:
-        """The (first) objective to minimise, with any penalty. NaN marks a failure."""
-        return self._columns["y"][: len(self.told)]
-
-    @property
     def excess(self) -> Array:
         """The costly constraints to model, shape (n, n_modelled). At most 0 is feasible."""
         return self.column("excess")
-
-    @property
-    def violation(self) -> Array:
-        """The summed violation of all constraints. Exactly 0 where feasible."""
-        return self._columns["violation"][: len(self.told)]
 
     @property
     def exact(self) -> BoolArray:
@@ -216,49 +210,60 @@ class Ledger:
             self._adopt(score.goal)
         if index == len(self._columns["exact"]):
             for name, column in self._columns.items():
-                self._columns[name] = np.concatenate([column, np.empty_like(column)])
-        for name, value in self._entry(told, u, score).items():
-            self._columns[name][index] = value
+                room = np.full_like(column, _USUAL.get(name, math.nan))
+                self._columns[name] = np.concatenate([column, room])
+        self._write(index, told, u, score)
         self.told.append(told)
+        self._show(index + 1)
         self.pending.pop(told.row, None)
         self._by_row[told.row] = self._by_unit[u.tobytes()] = index
         if told.answers is not None:
             self._by_row[told.answers] = index
         if score.fault is not None:
             self.faults[index] = score.fault
-        for earlier in range(0 if self._rescale() else index, index + 1):
-            self._judge(earlier)
+        if not self._scales_are_final and self._rescale():
+            for earlier in range(index):
+                self._judge(earlier)
+        self._judge(index)
 
-    def _entry(self, told: Told, u: Array, score: Score) -> dict:
-        goal, outcome = self.goal, told.outcome
+    def _write(self, index: int, told: Told, u: Array, score: Score) -> None:
+        """Whatever can raise comes before the entries that a later evaluation might not write."""
+        goal, outcome, columns = self.goal, told.outcome, self._columns
+        columns["u"][index], columns["rows"][index] = u, told.row
+        if score.modelled is score.values:  # One finite number.
+            columns["values"][index] = columns["outputs"][index] = value = score.values.item(0)
+            columns["objectives"][index] = y = raw = value * goal.signs.item(0)
+        else:
+            y, raw = self._write_outputs(index, score)
+        if self.space.constraints is not None or self.within is not None or outcome.maxcv:
+            cheap = self._cheap_violation(told, u)
+            columns["cheap_violation"][index], columns["cheap_maxcv"][index] = cheap
+            columns["violation"][index], columns["maxcv"][index] = cheap
+        lower = upper = y
+        if outcome.limits is not None:
+            columns["exact"][index] = False
+            lower, upper = sorted(goal.signs[0] * limit for limit in outcome.limits)
+        columns["y"][index], columns["raw"][index] = y, raw
+        columns["lower"][index], columns["upper"][index] = lower, upper
+        if outcome.noise is not None:
+            columns["noise"][index] = outcome.noise
+
+    def _write_outputs(self, index: int, score: Score) -> tuple[float, float]:
+        """Return the first objective as `y` and as "raw"."""
+        goal, columns = self.goal, self._columns
         signed = score.values * goal.signs
-        objectives, entry = _finite(signed), {}
+        objectives = _finite(signed)
         total = sum(objectives.tolist())
         if len(score.limited):
-            limited = _finite(score.limited)
-            entry = {"limited": limited, "excess": goal.excess_of(limited)}
+            columns["limited"][index] = limited = _finite(score.limited)
+            columns["excess"][index] = goal.excess_of(limited)
             if goal.spec.limits.penalty is not None:
                 objectives = objectives + goal.penalty(limited)
-            total = math.nan if np.isnan(limited).any() else total
-        y = lower = upper = math.nan if math.isnan(total) else float(objectives[0])
-        if outcome.limits:
-            lower, upper = sorted(goal.signs[0] * limit for limit in outcome.limits)
-        violation, maxcv = self._cheap_violation(told, u)
-        return entry | {
-            "u": u,
-            "rows": told.row,
-            "outputs": _finite(score.modelled),
-            "values": score.values,
-            "objectives": objectives,
-            "y": y,
-            "raw": signed[0],
-            "cheap_violation": violation,
-            "cheap_maxcv": maxcv,
-            "exact": outcome.limits is None,
-            "lower": lower,
-            "upper": upper,
-            "noise": math.nan if outcome.noise is None else outcome.noise,
-        }
+            if limited is not score.limited and np.isnan(limited).any():
+                total = math.nan
+        columns["values"][index], columns["objectives"][index] = score.values, objectives
+        columns["outputs"][index] = _finite(score.modelled)
+        return math.nan if math.isnan(total) else objectives.item(0), signed.item(0)
 
     def _cheap_violation(self, told: Told, u: Array) -> tuple[float, float]:
         """The summed and the largest violation of the bounds and the cheap constraints."""
@@ -279,8 +284,6 @@ class Ledger:
 
     def _rescale(self) -> bool:
         """Follow the constraints' scales. Return whether all evaluations must be judged anew."""
-        if self._scales_are_final:
-            return False
         limited = self.column("limited")
         self._scales_are_final = bool((np.isfinite(limited).sum(axis=0) >= SCALE_SAMPLE).all())
         new = tolerances(self.goal, limited)
@@ -293,16 +296,16 @@ class Ledger:
     def _judge(self, index: int) -> None:
         """Set an evaluation's violation, and see whether it is the best or on the front."""
         columns = self._columns
-        violation, maxcv = columns["cheap_violation"][index], columns["cheap_maxcv"][index]
+        violation = columns["cheap_violation"].item(index)
         if len(self.limit_tolerance):
             violations = self.goal.violations(columns["limited"][index])
-            maxcv = violations.max(initial=maxcv)
-            violation += violations[violations > self.limit_tolerance].sum()
-        columns["violation"][index], columns["maxcv"][index] = violation, maxcv
-        if not columns["exact"][index] or math.isnan(columns["y"][index]):
+            violation += float(violations[violations > self.limit_tolerance].sum())
+            columns["violation"][index] = violation
+            columns["maxcv"][index] = violations.max(initial=columns["cheap_maxcv"].item(index))
+        if self.told[index].outcome.limits is not None or math.isnan(self.y.item(index)):
             self.all_succeeded_exactly = False
             return
-        rank = (violation > 0, float(columns["raw"][index]) + float(violation))
+        rank = (violation > 0, columns["raw"].item(index) + violation)
         if rank < self._rank:
             self._rank, self.best, self.last_gain = rank, index, index
         if self.goal.n_objectives > 1 and violation == 0:

@@ -51,7 +51,7 @@ class CheapOracle:
             )
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Outcome:
     """An evaluation's outputs. An entry that is not finite is missing."""
 
@@ -65,7 +65,12 @@ class Outcome:
     maxcv: float = 0.0
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "outputs", np.array(self.outputs, dtype=float, ndmin=1))
+        outputs = self.outputs = np.array(self.outputs, dtype=float, ndmin=1)
+        starts_finite = len(outputs) > 0 and math.isfinite(outputs.item(0))
+        self.gave_nothing = not (starts_finite or np.isfinite(outputs).any())
+        """Whether every output is missing."""
+        self.is_blank = not starts_finite and self.layout.form == "number"
+        """Whether a lone NaN or infinity stands for all outputs, whatever their layout."""
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Outcome) and self._key() == other._key()
@@ -75,17 +80,6 @@ class Outcome:
 
     def _key(self) -> tuple:
         return self.outputs.tobytes(), self.layout, self.limits, self.error, self.noise
-
-    @property
-    def gave_nothing(self) -> bool:
-        """Whether every output is missing."""
-        outputs = self.outputs
-        return not (len(outputs) and math.isfinite(outputs[0])) and not np.isfinite(outputs).any()
-
-    @property
-    def is_blank(self) -> bool:
-        """Whether a lone NaN or infinity stands for all outputs, whatever their layout."""
-        return self.layout.form == "number" and not math.isfinite(self.outputs[0])
 
 
 class Expected(NamedTuple):

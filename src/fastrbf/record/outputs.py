@@ -63,7 +63,7 @@ class Layout:
 
     def align(self, vector: Array, source: "Layout") -> Array:
         """A vector of another layout in this one. What it lacks is NaN."""
-        if source == self:
+        if source is self or source == self:
             return vector
         aligned = np.full(self.size, math.nan)
         for name in source.shape_of.keys() & self.shape_of.keys():
@@ -107,7 +107,9 @@ def entry_labels(name: str, shape: Shape) -> list[str]:
 
 def union(layouts: Iterable[Layout]) -> Layout:
     """A layout with room for every output of some others."""
-    distinct = list(dict.fromkeys(layouts)) or [NUMBER]
+    distinct = list(dict.fromkeys({id(layout): layout for layout in layouts}.values())) or [NUMBER]
+    if len(distinct) == 1:
+        return distinct[0]
     shapes: dict[str, Shape] = {}
     for layout in distinct:
         for name, shape in layout.shape_of.items():

@@ -71,7 +71,8 @@ class Driver:
             while True:
                 started = self._start()
                 if recorder.running:
-                    self._collect(wait=not started)
+                    # With a worker to spare, more points are chosen before any is awaited.
+                    self._collect(wait=not started or len(recorder.running) >= self._capacity())
                 elif recorder.probe is not None and not self._ending:
                     pause = recorder.probe.due - time.perf_counter()
                     time.sleep(min(max(pause, 0), WORKER_TUNING.poll_interval))
@@ -140,7 +141,8 @@ class Driver:
     def _ask(self, free: int) -> None:
         optimizer, waiting = self._optimizer, self._recorder.waiting
         if self._policy.batch_size is None:
-            wanted = int(min(free - len(waiting), self._largest_group()))
+            wanted = free - len(waiting)
+            wanted = int(min(wanted, self._largest_group())) if wanted > 1 else wanted
         elif self._recorder.running or optimizer.is_holding:
             wanted = 0
         elif waiting:  # A crash may have cut the batch short as it was written.

@@ -159,7 +159,7 @@ class Durable(AskTell):
         return allowed[::-1]
 
     def read(self, asked: Asked, returned: Any, skip_errors: bool) -> Reading:
-        return self.returns.read(asked, returned, self.context.archive.goal, skip_errors)
+        return self.returns.read(asked, returned, self._state.archive.goal, skip_errors)
 
     def failure(self, asked: Asked, cause: str) -> Told:
         return answer(asked, Outcome(float("nan"), error=cause))

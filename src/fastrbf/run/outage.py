@@ -69,7 +69,7 @@ class FailureStreak:
     """
 
     def __init__(self, earlier: Sequence[Told]) -> None:
-        self.control: Asked | None = None
+        self.last_success: Told | None = None
         self._clock = itertools.count()
         self._attempts: dict[Row, tuple[int, _Failure | None]] = {}  # With when each began.
         self._failures: list[_Failure] = []
@@ -100,7 +100,7 @@ class FailureStreak:
             return
         self._count += 1
         if began is not None:
-            self.control = Asked(told.row, told.phase)
+            self.last_success = told
             while self._attempts.pop(next(iter(self._attempts)))[0] < began:
                 pass
             if self._failures:
@@ -123,13 +123,18 @@ class FailureStreak:
         self._longest_streak = max(self._longest_streak, len(self._streak))
         del self._failures[: len(oldest)]
 
+    @property
+    def has_failures(self) -> bool:
+        """Whether any is still in doubt."""
+        return bool(self._failures)
+
     def failures(self, since: float = -math.inf) -> list[Told]:
         """Those that ended at that time or later, oldest first."""
         return [failure.told for failure in self._failures if failure.time >= since]
 
     def is_suspicious(self, is_final: bool) -> bool:
         """Whether chance is a poor explanation. `is_final` says that no evaluation will follow."""
-        if not self._streak or self.control is None:
+        if not self._streak or self.last_success is None:
             return False
         new = [failure.told for failure in self._streak if failure.is_new]
         has_errors = any(told.outcome.error for told in new)
@@ -167,13 +172,13 @@ class Verdict(Enum):
 class OutageProbe:
     """Alternates the control and the retry, one at a time, until they give a verdict."""
 
-    def __init__(self, control: Asked, first: Told, patience: float) -> None:
-        self.control, self.first = control, first
+    def __init__(self, success: Told, first: Told, patience: float) -> None:
+        self.control, self.first = Asked(success.row, success.phase), first
         self.retry = Asked(first.row, first.phase, cheap=first.outcome.limits is not None)
         self.cause = first.outcome.error or "it returned no finite value"
         self.patience = max(patience, TUNING.min_wait)
         self.is_confirmed = self.is_running = False
-        self.next = control
+        self.next = self.control
         self.due = self._began = time.perf_counter()
         self._control_works = False
 

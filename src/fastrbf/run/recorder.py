@@ -83,14 +83,17 @@ class Recorder:
         """The evaluation that tests the suspicion of an outage, if it is time for one."""
         if self.probe is None and not (self.running and self._policy.batch_size):
             patience = outage.affordable_wait(self.evaluating_time)
-            assert self._streak.control is not None
-            self.probe = OutageProbe(self._streak.control, self._streak.failures()[0], patience)
+            success = self._streak.last_success
+            assert success is not None
+            self.probe = OutageProbe(success, self._streak.failures()[0], patience)
         if self.probe is None or self.probe.is_running or time.perf_counter() < self.probe.due:
             return None
         return self.probe.next
 
     def recent_failures(self) -> list[Told]:
         """The failures that a signal to the whole job may have caused, if it comes now."""
+        if not self._streak.has_failures:
+            return []
         return self._streak.failures(since=time.perf_counter() - outage.TUNING.signal_window)
 
     def record(self, reports: Sequence[Report]) -> None:

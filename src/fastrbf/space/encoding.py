@@ -107,9 +107,13 @@ class Encoding:
         self._rounded = ~self.continuous | coarse
         self._rounds = bool(self._rounded.any())
         self._plain = self.dim == self.n_variables and not self.categories
+        self._linear = self._plain and not (self._log.size or self._any_discrete)
+        self._reaches_high = self._linear and bool((self._origin + self._span >= self._high).all())
 
     def to_unit(self, rows: Array, canonical: bool = True) -> Array:
         """Scale rows to unit points. For a box's corner, `canonical=False` ignores conditions."""
+        if self._linear:
+            return (rows - self._origin) / self._span
         rows = self.canonical(rows) if canonical else rows
         U = np.array(rows, dtype=float) if self._plain else rows.take(self.owner, axis=-1) * 1.0
         if self._log.size:
@@ -125,9 +129,11 @@ class Encoding:
     def from_unit(self, U: Array, canonical: bool = True) -> Array:
         """Return the rows of the admissible points nearest to `U`. Bounds are hit exactly."""
         rows = self._nearest_rows(U)
-        return self.canonical(rows) if canonical else rows
+        return self.canonical(rows) if canonical and self.conditions else rows
 
     def _nearest_rows(self, U: Array) -> Array:
+        if self._reaches_high:  # Then one clipping serves.
+            return np.minimum(np.maximum(self._origin + U * self._span, self._low), self._high)
         X = self._origin + np.minimum(np.maximum(U, 0.0), 1.0) * self._span
         if self._log.size:
             X[..., self._log] = np.exp(X[..., self._log])
@@ -285,10 +291,11 @@ class Encoding:
             return variable.choices[k] if variable.choices[k] == number else number
         return number if number % 1 else round(number)
 
-    def to_point(self, row: Array) -> Any:
+    def to_point(self, row: Array | tuple[float, ...]) -> Any:
         """Return a row as the user's objective takes it: a new array or dict."""
         if self.names is None:
             return np.array(row, dtype=float)
+        row = np.asarray(row)
         point = {self.names[i]: self.value(i, number) for i, number in enumerate(row.tolist())}
         if self.conditions:
             for i in np.flatnonzero(~self.active(row)):
