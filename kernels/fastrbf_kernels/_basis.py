@@ -12,7 +12,22 @@ from typing import NamedTuple
 
 from fastrbf_kernels._jit import Array, IntArray, inline, keep_small, leaf
 from fastrbf_kernels._radial import radial, radial_at_zero, squared_distances
-from fastrbf_kernels._simd import WIDE, at, fill_wide, fma, keep_first, load_wide, store, total
+from fastrbf_kernels._simd import (
+    PANEL,
+    WIDE,
+    absolute,
+    at,
+    fill_panel,
+    fill_wide,
+    fma,
+    keep_first,
+    load_panel,
+    load_wide,
+    put,
+    sqrt,
+    store,
+    total,
+)
 
 
 class Basis(NamedTuple):
@@ -96,3 +111,68 @@ def right_hand_side(
         diagonal -= 2.0 * ell[k] * out[k]
         size += 2.0 * abs(ell[k] * out[k])
     return diagonal, size
+
+
+@inline
+def panel_work_length(basis: Basis) -> int:
+    """Room for the `work` of `right_hand_panel`."""
+    return (basis.frame.shape[1] + 2 * len(basis.recipe)) * PANEL
+
+
+@leaf
+def right_hand_panel(
+    basis: Basis,
+    columns: Array,
+    count: int,
+    points: Array,
+    work: Array,
+    panel: Array,
+    ells: Array,
+    diagonals: Array,
+    sizes: Array,
+) -> None:
+    """As `right_hand_side`, with a lane for each point. Spare lanes repeat the first."""
+    keep_small()
+    (n_terms, q), dim, stride = basis.lagrange.shape, points.shape[1], columns.shape[1]
+    terms, ell = dim * PANEL, (dim + n_terms) * PANEL
+    for lane in range(PANEL):
+        for k in range(dim):
+            put(work, k * PANEL + lane, points[lane if lane < len(points) else 0, k])
+    for j in range(n_terms):
+        k = basis.recipe[j, 1]
+        x = (load_panel(work, k * PANEL) - basis.frame[0, k]) * basis.frame[1, k]
+        x = load_panel(work, terms + basis.recipe[j, 0] * PANEL) * x if j else fill_panel(1.0)
+        store(work, terms + j * PANEL, x)
+        for k in range(q):
+            so_far = load_panel(work, ell + k * PANEL) if j else fill_panel(0.0)
+            store(work, ell + k * PANEL, fma(x, at(basis.lagrange, j * q + k), so_far))
+    squares = fill_panel(0.0)
+    for i in range(count):
+        t = fill_panel(0.0)
+        for k in range(dim):
+            x = load_panel(work, k * PANEL) - at(columns, k * stride + i)
+            t = fma(x, x, t)
+        x = radial(basis.kind, t * basis.epsilon_squared)
+        squares = fma(x, x, squares)
+        store(panel, i * PANEL, x)
+    for i0 in range(0, count, 4):  # Past the last row, the first is made again.
+        i1, i2, i3 = i0 + (i0 + 1 < count), i0 + 2 * (i0 + 2 < count), i0 + 3 * (i0 + 3 < count)
+        x0, x1 = load_panel(panel, i0 * PANEL), load_panel(panel, i1 * PANEL)
+        x2, x3 = load_panel(panel, i2 * PANEL), load_panel(panel, i3 * PANEL)
+        for k in range(q):
+            x, g = -load_panel(work, ell + k * PANEL), (dim + k) * stride
+            x0, x1 = fma(x, at(columns, g + i0), x0), fma(x, at(columns, g + i1), x1)
+            x2, x3 = fma(x, at(columns, g + i2), x2), fma(x, at(columns, g + i3), x3)
+        store(panel, i0 * PANEL, x0)
+        store(panel, i1 * PANEL, x1)
+        store(panel, i2 * PANEL, x2)
+        store(panel, i3 * PANEL, x3)
+    diagonal = fill_panel(radial_at_zero(basis.kind))
+    size = absolute(diagonal) + sqrt(squares / (count or 1))
+    for k in range(q):
+        x = 2.0 * load_panel(work, ell + k * PANEL) * load_panel(panel, k * PANEL)
+        diagonal, size = diagonal - x, size + absolute(x)
+        for lane in range(len(points)):
+            ells[lane, k] = at(work, ell + k * PANEL + lane)
+    store(diagonals, 0, diagonal)
+    store(sizes, 0, size)

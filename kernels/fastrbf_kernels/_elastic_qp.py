@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from fastrbf_kernels._jit import Array, keep_small, kernel, leaf, reordering_kernel
+from fastrbf_kernels._jit import Array, keep_small, kernel, leaf, reordering_helper
 
 _MAX_ITERATIONS = 60
 _TO_BOUNDARY = 0.995
@@ -41,7 +41,7 @@ def solve_shifted(M: Array, shift: float, L: Array, right: Array, x: Array) -> b
     return True
 
 
-@reordering_kernel
+@reordering_helper
 def solve_elastic_qp(
     g: Array,
     B: Array,
@@ -141,8 +141,8 @@ def solve_elastic_qp(
         centring = min(max((1 - length) ** 2, 0.01), 0.5)
 
 
-@kernel
-def bound_rows(
+@leaf
+def write_bounds(
     axes: Array, extent: Array, low: Array, high: Array, values: Array, gradients: Array
 ) -> int:
     """Write as rows the limits low ≤ z @ axes ≤ high that cut the unit ball. Return their count.
@@ -160,3 +160,42 @@ def bound_rows(
                     gradients[count, k] = (-axes[k, i] if side else axes[k, i]) / extent[i]
                 count += 1
     return count
+
+
+@kernel
+def bound_rows(
+    axes: Array, extent: Array, low: Array, high: Array, values: Array, gradients: Array
+) -> int:
+    """`write_bounds`, for Python."""
+    return write_bounds(axes, extent, low, high, values, gradients)
+
+
+@kernel
+def minimise_quadratic(
+    gradients: Array,
+    hessians: Array,
+    axes: Array,
+    extent: Array,
+    low: Array,
+    high: Array,
+    weight: float,
+    z: Array,
+) -> None:
+    """Write a local minimum of one model in the unit ball, with a `weight` on `write_bounds`."""
+    keep_small()
+    n, most = len(z), 1 + 2 * len(extent)
+    A, B, work = np.empty((most, n)), np.empty((n, n)), np.empty((5, most))
+    values, weights, multipliers, g, origin = work[0], work[1], work[2], work[3], work[4]
+    rows, size = 1 + write_bounds(axes, extent, low, high, values[1:], A[1:]), 0.0
+    for i in range(n):
+        size += gradients[0, i] * gradients[0, i]
+        for k in range(n):
+            size += 0.25 * hessians[0, i, k] * hessians[0, i, k]
+    scale = 1 / math.sqrt(size) if size else 1.0
+    for i in range(n):
+        g[i], origin[i] = gradients[0, i] * scale, 0.0
+        for k in range(n):
+            B[i, k] = hessians[0, i, k] * scale
+    for j in range(rows):
+        weights[j] = weight
+    solve_elastic_qp(g, B, values[:rows], A, weights, origin[:n], 1e-12, z, multipliers)

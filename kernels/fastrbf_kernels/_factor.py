@@ -10,7 +10,15 @@ import math
 
 import numpy as np
 
-from fastrbf_kernels._basis import Basis, dot, padded, radial_row, right_hand_side
+from fastrbf_kernels._basis import (
+    Basis,
+    dot,
+    padded,
+    panel_work_length,
+    radial_row,
+    right_hand_panel,
+    right_hand_side,
+)
 from fastrbf_kernels._jit import Array, inline, keep_small, kernel, leaf
 from fastrbf_kernels._simd import PANEL, WIDE, at, fill_panel, fma, load_panel, put, store
 from fastrbf_kernels._triangular import ROW_BLOCK, backward, forward, forward_panel, row_start
@@ -34,6 +42,17 @@ def _subtract_squares(panel: Array, first: int, count: int, power: Array, offset
     store(power, offset, rest)
 
 
+@leaf
+def solve_group(factor: Array, first: int, count: int, panels: Array, power: Array) -> None:
+    """Carry the panels, and their points' power, on from `first` solved nodes to `count`."""
+    keep_small()
+    for i in range(first, count, 2 * ROW_BLOCK):
+        for p in range(len(panels)):
+            forward_panel(factor, i, min(i + 2 * ROW_BLOCK, count), panels[p])
+    for p in range(len(panels)):
+        _subtract_squares(panels[p], first, count, power, p * PANEL)
+
+
 @kernel
 def solve_points(
     start: int,
@@ -41,7 +60,6 @@ def solve_points(
     basis: Basis,
     columns: Array,
     factor: Array,
-    solved: int,
     count: int,
     points: Array,
     panels: Array,
@@ -49,29 +67,23 @@ def solve_points(
     power: Array,
     sizes: Array,
 ) -> None:
-    """For the points of panels start to stop, find ℓ, (g, v) and the power over `solved` nodes.
+    """For the points of panels start to stop, find ℓ, (g, v) and the power.
 
-    Rows from `solved` to `count` keep the right-hand side. With no `panels`, v is not kept.
+    With no `panels`, v is not kept.
     """
     keep_small()
-    q = ells.shape[1]
-    row = np.zeros(scratch_length(basis, count))
-    kept = len(panels) > 0
-    work = panels if kept else np.empty((GROUP, count, PANEL))
+    work, kept = np.empty(panel_work_length(basis)), len(panels) > 0
+    room = panels if kept else np.empty((GROUP, count, PANEL))
     for group in range(start, stop, GROUP):
-        end = min(group + GROUP, stop)
-        shift = 0 if kept else group
-        for m in range(group * PANEL, end * PANEL):
-            if m < len(points):
-                power[m], sizes[m] = right_hand_side(basis, columns, count, points[m], ells[m], row)
-            panel, lane = work[m // PANEL - shift], m % PANEL
-            for i in range(count):
-                put(panel, i * PANEL + lane, at(row, i))
-        for i in range(q, solved, 2 * ROW_BLOCK):
-            for p in range(group, end):
-                forward_panel(factor, i, min(i + 2 * ROW_BLOCK, solved), work[p - shift])
-        for p in range(group, end):
-            _subtract_squares(work[p - shift], q, solved, power, p * PANEL)
+        size = min(GROUP, stop - group)
+        own = room[group * kept : group * kept + size]
+        for p in range(size):
+            m = (group + p) * PANEL
+            some = points[m : m + PANEL]
+            right_hand_panel(
+                basis, columns, count, some, work, own[p], ells[m:], power[m:], sizes[m:]
+            )
+        solve_group(factor, ells.shape[1], count, own, power[group * PANEL :])
 
 
 @kernel
@@ -89,40 +101,6 @@ def write_columns(basis: Basis, columns: Array, first: int, points: Array) -> fl
             columns[dim + k, first + m] = row[k]
             largest = max(largest, abs(ell[k]))
     return largest
-
-
-@kernel
-def continue_solving(factor: Array, first: int, count: int, panels: Array, power: Array) -> None:
-    """Carry the output of `solve_points` on from `first` solved nodes to `count`."""
-    for p in range(len(panels)):
-        forward_panel(factor, first, count, panels[p])
-        _subtract_squares(panels[p], first, count, power, p * PANEL)
-
-
-@kernel
-def append_solved(
-    factor: Array, first: int, panels: Array, ells: Array, power: Array, floors: Array
-) -> int:
-    """Turn the output of `solve_points` into rows. Stop at a power not above its floor.
-
-    Return the number of rows added.
-    """
-    keep_small()
-    q = ells.shape[1]
-    for m in range(len(floors)):
-        panel, lane, i = panels[m // PANEL], m % PANEL, first + m
-        forward_panel(factor, i - 1 if lane else first, i, panel)
-        row, pivot = row_start(i), power[m]
-        for k in range(q):
-            factor[row + k] = ells[m, k]
-        for k in range(q, i):
-            put(factor, row + k, at(panel, k * PANEL + lane))
-        for k in range(first, i):
-            pivot -= at(factor, row + k) * at(factor, row + k)
-        if not pivot > floors[m]:
-            return m
-        factor[row + i] = math.sqrt(pivot)
-    return len(floors)
 
 
 @leaf

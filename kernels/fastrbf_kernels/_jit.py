@@ -93,6 +93,11 @@ def helper(function: Function) -> Function:
     return _compile(function, cached=False, no_cpython_wrapper=True)
 
 
+def reordering_helper(function: Function) -> Function:
+    """As `helper`, with the freedom of a `reordering_kernel`."""
+    return _compile(function, cached=False, no_cpython_wrapper=True, fastmath=_REORDERING)
+
+
 def leaf(function: Function) -> Function:
     """As `helper`, without reference counts, on which threads contend. It cannot allocate."""
     return _compile(function, cached=False, no_cpython_wrapper=True, _nrt=False)

@@ -1,71 +1,10 @@
 """The loops of a local quadratic fit. None allocates, so that each compiles quickly."""
 
 import math
+from typing import Any
 
-from fastrbf_kernels._jit import Array, IntArray, keep_small, kernel, reordering_kernel
+from fastrbf_kernels._jit import Array, inline, keep_small, kernel, leaf
 from fastrbf_kernels._simd import BLOCK, at, fill_block, fma, keep_first, load_block, store, total
-
-
-@reordering_kernel
-def nearest(
-    points: Array,
-    origin: Array,
-    inverse: Array,
-    allowed: IntArray,
-    chosen: IntArray,
-    squares: Array,
-    offsets: Array,
-) -> int:
-    """Choose the allowed points with the shortest nonzero (point − origin) @ inverse, in order.
-
-    Write their indices, squared lengths and offsets, and return their count. The last row of
-    `offsets` is room to work in.
-    """
-    keep_small()
-    dim, room, count = len(origin), len(chosen), 0
-    for turn in range(len(allowed) + room):
-        # The latest points come first, since they are the likeliest to stay.
-        placing = turn >= len(allowed)
-        row = turn - len(allowed) if placing else room
-        if placing and row >= count:
-            break
-        index = chosen[row] if placing else allowed[len(allowed) - 1 - turn]
-        square = 0.0
-        for k in range(inverse.shape[1]):
-            total = 0.0
-            for i in range(dim):
-                total += (points[index, i] - origin[i]) * inverse[i, k]
-            offsets[row, k] = total
-            square += total * total
-            if count == room and square > squares[room - 1] and not placing:
-                break
-        if placing or not square > 1e-20 or (count == room and square > squares[room - 1]):
-            continue
-        count += count < room
-        place = count - 1
-        while place > 0 and squares[place - 1] >= square:
-            chosen[place], squares[place] = chosen[place - 1], squares[place - 1]
-            place -= 1
-        chosen[place], squares[place] = index, square
-    return count
-
-
-@kernel
-def has_outliers(values: Array, indices: IntArray, squares: Array, ratio: float) -> bool:
-    """Whether the steepest rise from the first value is `ratio` times that of the lowest third.
-
-    A rise is a change over the squared distance, of which `squares` has those after the first.
-    They are overwritten by the rises of half the values.
-    """
-    keep_small()
-    count, steepest, gentle = len(indices) - 1, 0.0, 0
-    for i in range(count):
-        change = abs(values[indices[i + 1]] / 2 - values[indices[0]] / 2)
-        squares[i] = change / squares[i] if squares[i] > 1 else change
-        steepest = squares[i] if squares[i] > steepest else steepest
-    for i in range(count):
-        gentle += squares[i] * ratio < steepest
-    return gentle > (count - 1) // 3
 
 
 @kernel
@@ -102,6 +41,11 @@ def normalise(
     return missing
 
 
+@inline
+def _covariance(t: Any, series: Array, nugget: float) -> Any:
+    return fma(t, fma(t, fma(t, fma(t, at(series, 3), at(series, 2)), 1.0), at(series, 0)), nugget)
+
+
 @kernel
 def factorise(
     offsets: Array,
@@ -133,34 +77,75 @@ def factorise(
     first, fourth = prior[0] * (typical if typical > 1 else 1.0), prior[1] * w * w
     series[0], series[1], series[2], series[3], series[7] = first, 1.0, w, fourth, typical
     series[4], series[5], series[6] = prior[2] * w, prior[3] * w * w, prior[4] * w * w * w
-    for i in range(count):
-        t, row = upper[count + dim, i], i * stride
-        for block in range(i // BLOCK * BLOCK, count, BLOCK):
-            s = fill_block(0.0)
+    for top in range(0, count, 3):
+        # Three rows share each pass over the earlier ones. Past the last, it is made again.
+        i1, i2 = top + (top + 1 < count), top + 2 if top + 2 < count else top
+        start, lengths = top // BLOCK * BLOCK, (count + dim) * stride
+        for block in range(start, count, BLOCK):
+            s0 = s1 = s2 = fill_block(0.0)
             for k in range(dim):
-                s = fma(
-                    load_block(upper, (count + k) * stride + block), at(offsets, i * dim + k), s
-                )
-            s = fma(s, fma(s, fma(s, fma(s, fourth, w), 1.0), first), nugget)
-            s = fma(load_block(upper, (count + dim) * stride + block), isotropy * t, s)
-            for k in range(i):
-                s = fma(load_block(upper, k * stride + block), -at(upper, k * stride + i), s)
-            store(upper, row + block, s)
-        own = nugget + t * t * t * (series[4] + t * (series[5] + t * series[6]))
-        rounding = 1e-13 * (nugget + t * (first + t * (1 + isotropy + t * (w + t * fourth))))
-        pivot = at(upper, row + i) + own + rounding
-        if not 0 < pivot < math.inf:
-            return False
-        upper[i, i], scale = pivot, 1 / math.sqrt(pivot)
-        for block in range(i // BLOCK * BLOCK, count, BLOCK):
-            s = keep_first(load_block(upper, row + block) * scale, count - block)
-            store(upper, row + block, s - keep_first(s, i - block))
+                x = load_block(upper, (count + k) * stride + block)
+                s0 = fma(x, at(offsets, top * dim + k), s0)
+                s1 = fma(x, at(offsets, i1 * dim + k), s1)
+                s2 = fma(x, at(offsets, i2 * dim + k), s2)
+            x = load_block(upper, lengths + block) * isotropy
+            s0 = fma(x, at(upper, lengths + top), _covariance(s0, series, nugget))
+            s1 = fma(x, at(upper, lengths + i1), _covariance(s1, series, nugget))
+            s2 = fma(x, at(upper, lengths + i2), _covariance(s2, series, nugget))
+            for k in range(0, top * stride, stride):
+                x = -load_block(upper, k + block)
+                s0 = fma(x, at(upper, k + top), s0)
+                s1 = fma(x, at(upper, k + i1), s1)
+                s2 = fma(x, at(upper, k + i2), s2)
+            store(upper, top * stride + block, s0)
+            store(upper, i1 * stride + block, s1)
+            store(upper, i2 * stride + block, s2)
+        for i in range(top, top + 3 if top + 3 < count else count):
+            t, row = at(upper, lengths + i), i * stride
+            own = nugget + t * t * t * (series[4] + t * (series[5] + t * series[6]))
+            rounding = 1e-13 * (nugget + t * (first + t * (1 + isotropy + t * (w + t * fourth))))
+            pivot = at(upper, row + i)
+            for k in range(top * stride, row, stride):
+                pivot -= at(upper, k + i) * at(upper, k + i)
+            pivot += own + rounding
+            if not 0 < pivot < math.inf:
+                return False
+            root = math.sqrt(pivot)
+            for block in range(start, count, BLOCK):
+                s0 = load_block(upper, row + block)
+                for k in range(top * stride, row, stride):
+                    s0 = fma(load_block(upper, k + block), -at(upper, k + i), s0)
+                s0 = keep_first(s0 * (1 / root), count - block)
+                store(upper, row + block, s0 - keep_first(s0, i - block))
+            upper[i, i] = root
     return True
 
 
+@leaf
+def _deviance(upper: Array, whitened: Array, shared: int, extra: float) -> float:
+    keep_small()
+    logs = squares = determinant = 0.0
+    count, counted, product = whitened.shape[1], 0, 1.0
+    for j in range(len(whitened)):
+        for i in range(count):
+            squares += whitened[j, i] * whitened[j, i]
+        if j >= shared - 1 and squares != 0:
+            logs, counted, squares = logs + math.log(squares), counted + 1, 0.0
+    for i in range(count):
+        product *= upper[i, i]
+        if i == count - 1 or not 1e-100 < product < 1e100:
+            determinant, product = determinant + 2 * math.log(product), 1.0
+    return determinant + (count * logs + extra) / counted if counted else determinant
+
+
 @kernel
-def whiten(upper: Array, rows: Array, out: Array) -> None:
-    """Solve xU = row for each row. `upper` is from `factorise`."""
+def whiten(upper: Array, rows: Array, out: Array, shared: int, extra: float) -> float:
+    """Solve xU = row for each row, if there are any. `upper` is from `factorise`.
+
+    Return −2 log likelihood, up to a constant, for an average row of `out` at its own scale. The
+    first `shared` rows have one scale and count as one. Rows of zeros do not count. `extra` is
+    added to the sum over the rows.
+    """
     keep_small()
     count, stride = rows.shape[1], upper.shape[1]
     work = len(upper) - 1
@@ -176,6 +161,7 @@ def whiten(upper: Array, rows: Array, out: Array) -> None:
                     work * stride + block,
                     fma(load_block(upper, i * stride + block), -x, rest),
                 )
+    return _deviance(upper, out, shared, extra)
 
 
 @kernel
@@ -218,21 +204,16 @@ def differentiate(
             hessians[j, a, a] += isotropy * trace
 
 
-@reordering_kernel
-def deviance(upper: Array, whitened: Array, shared: int, extra: float) -> float:
-    """−2 log likelihood, up to a constant, for an average row of `whitened` at its own scale.
-
-    The first `shared` rows have one scale and count as one. Rows of zeros do not count. `extra` is
-    added to the sum over the rows.
-    """
+@kernel
+def quadratics_at(values: Array, gradients: Array, hessians: Array, z: Array, out: Array) -> None:
+    """The value of each model at an offset."""
     keep_small()
-    logs = squares = determinant = 0.0
-    count, counted = whitened.shape[1], 0
-    for j in range(len(whitened)):
-        for i in range(count):
-            squares += whitened[j, i] * whitened[j, i]
-        if j >= shared - 1 and squares != 0:
-            logs, counted, squares = logs + math.log(squares), counted + 1, 0.0
-    for i in range(count):
-        determinant += 2 * math.log(upper[i, i])
-    return determinant + (count * logs + extra) / counted if counted else determinant
+    dim = len(z)
+    for j in range(len(out)):
+        change = 0.0
+        for a in range(dim):
+            row, slope = (j * dim + a) * dim, at(gradients, j * dim + a)
+            for b in range(a):
+                slope += at(hessians, row + b) * at(z, b)
+            change += (slope + 0.5 * at(hessians, row + a) * at(z, a)) * at(z, a)
+        out[j] = values[j] + change

@@ -122,13 +122,12 @@ def run_split(function: Callable[..., Any], items: int, flops: float, *args: Any
     _share(function, cuts, args, threads)
 
 
-def run_in_order(function: Callable[[int, int], Any], cuts: list[int], flops: float) -> None:
-    """Call `function(start, stop)` between each two cuts. A piece may wait for an earlier one."""
-    if (threads := _threads_for(len(cuts) - 1, flops)) > 1:
-        _share(function, cuts, (), threads)
-        return
-    for piece in itertools.pairwise(cuts):
-        function(*piece)
+def run_together(function: Callable[[], Any], items: int, flops: float) -> None:
+    """Call a function in each useful thread. It claims items, and returns when none is left."""
+    if (threads := _threads_for(items, flops)) > 1:
+        _share(lambda start, stop: function(), list(range(threads + 1)), (), threads)
+    else:
+        function()
 
 
 def _threads_for(items: int, flops: float) -> int:

@@ -72,7 +72,8 @@ def backward(factor: Array, count: int, x: Array) -> None:
 
 
 @inline
-def _finish_row(factor: Array, i: int, first_column: int, panel: Array) -> None:
+def finish_row(factor: Array, i: int, first_column: int, panel: Array) -> None:
+    """Solve for a row from which the earlier columns have been taken."""
     row = row_start(i)
     x = load_panel(panel, i * PANEL)
     for k in range(first_column, i):
@@ -81,35 +82,46 @@ def _finish_row(factor: Array, i: int, first_column: int, panel: Array) -> None:
 
 
 @leaf
+def subtract_columns(
+    factor: Array, first: int, end: int, low: int, high: int, panel: Array
+) -> None:
+    """Take the solved rows from `low` to `high` out of those from `first` to `end`."""
+    for i0 in range(first, end, ROW_BLOCK):
+        # Past the last row, the first is made again.
+        i1, i2 = i0 + (i0 + 1 < end), i0 + 2 * (i0 + 2 < end)
+        i3, i4, i5 = i0 + 3 * (i0 + 3 < end), i0 + 4 * (i0 + 4 < end), i0 + 5 * (i0 + 5 < end)
+        r0, r1, r2 = row_start(i0), row_start(i1), row_start(i2)
+        r3, r4, r5 = row_start(i3), row_start(i4), row_start(i5)
+        x0, x1 = load_panel(panel, i0 * PANEL), load_panel(panel, i1 * PANEL)
+        x2, x3 = load_panel(panel, i2 * PANEL), load_panel(panel, i3 * PANEL)
+        x4, x5 = load_panel(panel, i4 * PANEL), load_panel(panel, i5 * PANEL)
+        for k in range(low, high):
+            known = -load_panel(panel, k * PANEL)
+            x0 = fma(known, at(factor, r0 + k), x0)
+            x1 = fma(known, at(factor, r1 + k), x1)
+            x2 = fma(known, at(factor, r2 + k), x2)
+            x3 = fma(known, at(factor, r3 + k), x3)
+            x4 = fma(known, at(factor, r4 + k), x4)
+            x5 = fma(known, at(factor, r5 + k), x5)
+        store(panel, i0 * PANEL, x0)
+        store(panel, i1 * PANEL, x1)
+        store(panel, i2 * PANEL, x2)
+        store(panel, i3 * PANEL, x3)
+        store(panel, i4 * PANEL, x4)
+        store(panel, i5 * PANEL, x5)
+
+
+@leaf
 def forward_panel(factor: Array, first: int, count: int, panel: Array) -> None:
     """Solve LX = B in place for the rows from `first` on."""
-    i = first
-    while i < count:
-        rows, done = 1, 0
-        if i + ROW_BLOCK <= count:
-            rows, done = ROW_BLOCK, i
-            r0, r1, r2 = row_start(i), row_start(i + 1), row_start(i + 2)
-            r3, r4, r5 = row_start(i + 3), row_start(i + 4), row_start(i + 5)
-            x0, x1 = load_panel(panel, i * PANEL), load_panel(panel, (i + 1) * PANEL)
-            x2, x3 = load_panel(panel, (i + 2) * PANEL), load_panel(panel, (i + 3) * PANEL)
-            x4, x5 = load_panel(panel, (i + 4) * PANEL), load_panel(panel, (i + 5) * PANEL)
-            for k in range(i):
-                known = -load_panel(panel, k * PANEL)
-                x0 = fma(known, at(factor, r0 + k), x0)
-                x1 = fma(known, at(factor, r1 + k), x1)
-                x2 = fma(known, at(factor, r2 + k), x2)
-                x3 = fma(known, at(factor, r3 + k), x3)
-                x4 = fma(known, at(factor, r4 + k), x4)
-                x5 = fma(known, at(factor, r5 + k), x5)
-            store(panel, i * PANEL, x0)
-            store(panel, (i + 1) * PANEL, x1)
-            store(panel, (i + 2) * PANEL, x2)
-            store(panel, (i + 3) * PANEL, x3)
-            store(panel, (i + 4) * PANEL, x4)
-            store(panel, (i + 5) * PANEL, x5)
-        for j in range(i, i + rows):
-            _finish_row(factor, j, done, panel)
-        i += rows
+    keep_small()
+    for top in range(first, count, ROW_BLOCK):
+        end = top + ROW_BLOCK if top + ROW_BLOCK < count else count
+        done = top if end > top + 1 else 0
+        if done:
+            subtract_columns(factor, top, end, 0, top, panel)
+        for i in range(top, end):
+            finish_row(factor, i, done, panel)
 
 
 @leaf

@@ -10,8 +10,9 @@ from scipy.optimize import minimize
 from fastrbf.models.quadratic.taylor import TaylorFactor
 from fastrbf.parts.local.bends import bent, likeliest_bends
 from fastrbf.parts.local.working_set import solve_on_working_set
+from fastrbf_kernels._neighbours import closest, nearest
 from fastrbf_kernels._subproblem import HINGE, LARGEST, LINEAR, SQUARE, solve_subproblem
-from fastrbf_kernels._taylor import nearest, normalise
+from fastrbf_kernels._taylor import normalise, quadratics_at
 
 
 def terms_of(kind, count):
@@ -72,16 +73,28 @@ def test_a_working_set_gives_the_step_of_all_rows(kind):
     assert_allclose(part, whole, atol=1e-6)
 
 
-@given(st.integers(1, 30), st.integers(0, 999))
-def test_the_nearest_points_are_those_of_a_sort(wanted, seed):
+@given(st.integers(1, 30), st.sampled_from([3, 21]), st.integers(0, 999))
+def test_the_nearest_points_are_those_of_a_sort(wanted, width, seed):
     rng = np.random.default_rng(seed)
-    points, inverse, allowed = rng.random((40, 4)), rng.normal(size=(4, 3)), np.arange(0, 40, 2)
-    chosen, squares, offsets = np.empty(wanted, int), np.empty(wanted), np.empty((wanted + 1, 3))
-    count = nearest(points, points[0], inverse, allowed, chosen, squares, offsets)
+    points, inverse = rng.random((40, 4)), rng.normal(size=(4, width))
+    allowed, chosen = np.arange(0, 40, 2), np.empty(wanted + 1, int)
+    offsets = np.empty((wanted, width))
+    room = np.empty(wanted), offsets, np.zeros((5, 32))
+    count, _ = nearest(points, points[:, 0].copy(), allowed, 0, inverse, 1e6, chosen, *room)
     Z = (points - points[0]) @ inverse
-    expected = allowed[np.argsort(np.square(Z[allowed]).sum(axis=1))][1 : wanted + 1]
-    assert chosen[:count].tolist() == expected.tolist()
-    assert_allclose(offsets[:count], Z[expected], atol=1e-12)
+    expected = allowed[np.argsort(np.square(Z[allowed]).sum(axis=1))][: wanted + 1]
+    assert chosen[: count + 1].tolist() == expected.tolist()
+    assert_allclose(offsets[:count], Z[expected[1:]], atol=1e-12)
+    squares = np.square(points[:wanted] - points[-1]).sum(axis=1)
+    assert_allclose(closest(points, wanted, points[-1]), (squares.argmin(), squares.min()))
+
+
+def test_quadratics_are_evaluated_as_in_numpy():
+    rng = np.random.default_rng(0)
+    values, gradients, z, out = rng.random(3), rng.random((3, 4)), rng.random(4), np.empty(3)
+    hessians = (halves := rng.random((3, 4, 4))) + halves.transpose(0, 2, 1)
+    quadratics_at(values, gradients, hessians, z, out)
+    assert_allclose(out, values + gradients @ z + hessians @ z @ z / 2)
 
 
 def test_changes_of_any_size_are_scaled_without_overflow():

@@ -1,5 +1,7 @@
 import copy
+import itertools
 import pickle
+import time
 import tracemalloc
 from pathlib import Path
 
@@ -14,6 +16,7 @@ from fastrbf.models import wavefront
 from fastrbf.models.factor import Factor
 from fastrbf.models.interpolant import Interpolant
 from fastrbf.models.radial import default_shape
+from fastrbf_kernels._atomic import CLAIMED
 from tests.reference import PHI, DenseRBF, differences
 
 every_kernel = pytest.mark.parametrize("kernel", PHI)
@@ -157,15 +160,17 @@ def test_a_large_factor_leaves_out_just_the_repeated_points(set_threads, threads
 def test_an_error_in_one_group_of_rows_frees_the_waiting_threads(set_threads, monkeypatch, error):
     set_threads(3)
     X, y, Y = data(600)
-    model, append = RBFModel(X[:200], y[:200]), wavefront.append_solved
+    model, append, calls = RBFModel(X[:200], y[:200]), wavefront.append_groups, itertools.count()
 
-    def failing(factor, first, *rest):
-        if first > 300:
-            raise error
-        return append(factor, first, *rest)
+    def failing(*arguments):
+        if next(calls):
+            return append(*arguments)
+        arguments[7][CLAIMED] += 1  # A group that is never finished.
+        time.sleep(0.05)
+        raise error
 
     with monkeypatch.context() as patch, pytest.raises(error):
-        patch.setattr(wavefront, "append_solved", failing)
+        patch.setattr(wavefront, "append_groups", failing)
         model.add(X[200:], y[200:])
     model.add(X[200:], y[200:])
     assert_allclose(model(Y), DenseRBF(X, y)(Y), atol=1e-9)

@@ -4,6 +4,7 @@ The algebra is set out in `fastrbf_kernels._basis` and `fastrbf_kernels._factor`
 """
 
 import itertools
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +23,7 @@ from fastrbf.models.triangular import FEW, LARGE, solve
 from fastrbf.models.wavefront import PackedRows, append_in_groups
 from fastrbf_kernels._basis import Basis
 from fastrbf_kernels._blocked import right_hand_sides
-from fastrbf_kernels._factor import append_points, append_solved, solve_points, write_columns
+from fastrbf_kernels._factor import append_points, solve_points, write_columns
 from fastrbf_kernels._merit import power_gradients
 from fastrbf_kernels._simd import PANEL, WIDE
 from fastrbf_kernels._threads import run_split
@@ -136,10 +137,10 @@ class Factor:
         """Find the power at points, and keep v in `panels` if given."""
         n_panels = -(-len(points) // PANEL)
         ells = np.empty((len(points), self.n_anchors))
-        solved = Solved(panels, ells, np.zeros(n_panels * PANEL), np.zeros(n_panels * PANEL))
+        solved = Solved(panels, ells, np.empty(n_panels * PANEL), np.empty(n_panels * PANEL))
         count = self.count
         flops = len(points) * count * (count + 5 * points.shape[1] + 40)
-        state = (self.basis, self.columns, self.packed, count, count)
+        state = (self.basis, self.columns, self.packed, count)
         run_split(solve_points, n_panels, flops, *state, points, *solved)
         return solved
 
@@ -275,10 +276,12 @@ class Factor:
         if len(points) != 1:
             return append_in_groups(PackedRows(*state), points, smoothing, self._tolerance), reach
         rows, ells, power, sizes = self._solve_in_rows(points)
-        panels = aligned_zeros(1, count + 1, PANEL)
-        panels[0, :count, 0] = rows[0, :count]
-        floors = self._tolerance * sizes
-        return append_solved(self.packed, count, panels, ells, power + smoothing, floors), reach
+        if not (pivot := power.item(0) + smoothing.item(0)) > self._tolerance * sizes.item(0):
+            return 0, reach
+        rows[0, : self.n_anchors], rows[0, count] = ells[0], math.sqrt(pivot)
+        start = count * (count + 1) // 2
+        self.packed[start : start + count + 1] = rows[0, : count + 1]
+        return 1, reach
 
     def _leaves_span(self, points: Array) -> bool:
         """Whether the points raise the rank of a tail that was deficient."""

@@ -1,5 +1,6 @@
 """The radial functions by name, and the basis that a set of nodes gives them."""
 
+import ctypes
 import functools
 import itertools
 import math
@@ -59,10 +60,17 @@ def padded(count: int) -> int:
 
 def aligned_zeros(*shape: int) -> Array:
     """Zeros that start on a cache line, so that no vector load straddles two."""
-    size = math.prod(shape)
-    memory = np.zeros(size + 7)
-    skip = -memory.__array_interface__["data"][0] % 64 // 8
-    return memory[skip : skip + size].reshape(shape)
+    return _aligned(np.zeros(math.prod(shape) + 7), shape)
+
+
+def aligned_empty(*shape: int) -> Array:
+    """As `aligned_zeros`, with any entries."""
+    return _aligned(np.empty(math.prod(shape) + 7), shape)
+
+
+def _aligned(memory: Array, shape: tuple[int, ...]) -> Array:
+    skip = -ctypes.addressof(ctypes.c_char.from_buffer(memory.data)) % 64
+    return np.ndarray(shape, buffer=memory, offset=skip)
 
 
 @functools.cache
@@ -83,16 +91,19 @@ def monomials(basis: Basis, points: Array) -> Array:
     terms = np.ones((len(points), len(basis.recipe)))
     linear = min(points.shape[1] + 1, len(basis.recipe))
     terms[:, 1:linear] = scaled[:, : max(linear - 1, 0)]
-    for j, (parent, variable) in enumerate(basis.recipe[linear:].tolist(), start=linear):
-        terms[:, j] = terms[:, parent] * scaled[:, variable]
+    start = linear
+    while start < len(basis.recipe):  # A degree at a time, as each needs the one before.
+        stop = start + int(np.count_nonzero(basis.recipe[start:, 0] < start))
+        parents, variables = basis.recipe[start:stop].T
+        terms[:, start:stop], start = terms[:, parents] * scaled[:, variables], stop
     return terms
 
 
 def plain_basis(shape: Shape, points: Array) -> Basis:
     """A basis without anchors, with monomials scaled to the points' bounding box."""
-    low, high = points.min(axis=0), points.max(axis=0)
+    low, high = np.minimum.reduce(points), np.maximum.reduce(points)
     half = (high - low) / 2
-    frame = np.array([low + half, 1 / np.where(half > 0, half, 1.0)])
+    frame = np.array([low + half, 1 / (half + (half == 0))])
     recipe = monomial_recipe(points.shape[1], shape.degree)
     epsilon = float(shape.epsilon)
     return Basis(_CODES[shape.kernel], epsilon**2, recipe, frame, np.empty((len(recipe), 0)))
@@ -105,6 +116,8 @@ def anchored_basis(shape: Shape, points: Array) -> tuple[Basis, IntArray]:
     basis = plain_basis(shape, points)
     if len(basis.recipe) == 0:
         return basis, np.empty(0, dtype=np.int64)
+    if len(basis.recipe) == 1:
+        return Basis(*basis[:-1], np.ones((1, 1))), np.zeros(1, dtype=np.int64)
     terms = monomials(basis, points)
     triangle, order = lapack.dgeqp3(terms.T)[:2]
     pivots = np.abs(np.diagonal(triangle))

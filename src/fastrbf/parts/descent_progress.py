@@ -3,6 +3,9 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
+from fastrbf._types import BoolArray
 from fastrbf.parts.contract import Context, Proposal
 from fastrbf.parts.local import Descent
 
@@ -34,11 +37,13 @@ class TrackedDescent:
         self._centres: list[int] = []
         self._proposed = 0
         self._was_put_off = False
+        self._count_variables(descent.held)
 
-    @property
-    def unit(self) -> int:
+    def _count_variables(self, held: BoolArray) -> None:
+        self._held = held
+        self.unit = len(self._context.space.free) - int(np.count_nonzero(held)) + 1
         """One more than the number of variables that matter."""
-        return len(self._context.space.free) - self.descent.held.tolist().count(True) + 1
+        self._window = math.ceil(TUNING.window * self.unit)
 
     def propose(self) -> Proposal | None:
         """The descent's next point."""
@@ -49,10 +54,14 @@ class TrackedDescent:
 
     def review(self) -> int | None:
         """Take in new values, and return the centre."""
-        if (centre := self.descent.centre) is not None:
-            answered = self._proposed - self.descent.waiting
-            self._centres += [centre] * max(answered + 1 - len(self._centres), not self._centres)
-            self._centres[-1] = centre
+        centre, waiting, held = self.descent.review()
+        if held is not self._held:
+            self._count_variables(held)
+        if centre is not None:
+            centres = self._centres
+            for _ in range(max(self._proposed - waiting + 1 - len(centres), not centres)):
+                centres.append(centre)
+            centres[-1] = centre
         return centre
 
     def gain(self, windows: int = 1) -> float:
@@ -66,7 +75,7 @@ class TrackedDescent:
         violation = ledger.violation
         if violation.item(new) < (1 - TUNING.min_violation_fall) * violation.item(old):
             return math.inf
-        return math.inf if math.isnan(ledger.y[old]) else self._difference(old, new)
+        return math.inf if math.isnan(ledger.y.item(old)) else self._difference(old, new)
 
     def is_slow(self) -> bool:
         """Whether it keeps missing, or has settled in its place and value yet converges slowly."""
@@ -115,7 +124,7 @@ class TrackedDescent:
         self.descent.tolerance = usual * (TUNING.tolerance_near_bound if near else 1.0)
 
     def _centre_before(self, windows: int) -> int | None:
-        count = windows * math.ceil(TUNING.window * self.unit)
+        count = windows * self._window
         return self._centres[-count - 1] if len(self._centres) > count else None
 
     def _difference(self, old: int, new: int) -> float:

@@ -57,12 +57,13 @@ class Encoding:
         self.discrete, self.strides = self.integral.copy(), np.ones(self.n_variables)
         for i, levels in self.levels.items():
             self.integral[i], self.discrete[i], self.strides[i] = False, True, levels.step
-        self._any_discrete = bool(self.discrete.any())
+        self.any_discrete = bool(self.discrete.any())
         self.first_level, self.last_level = self.to_levels(limits.T)
         self._lay_out_columns()
         self._counts = [int(self.last_level[i] - self.first_level[i]) + 1 for i in self.free]
         self.size = None if self.continuous.any() else math.prod(self._counts)
         self.conditions = read_conditions(self.names, self.variables)
+        self.rounds |= bool(self.conditions)
         # The centre is nearest to the values that a variable takes where it is active.
         self.placeholders = self._nearest_rows(np.full(self.dim, 0.5))
 
@@ -105,9 +106,10 @@ class Encoding:
             self._high - self._low
         )
         self._rounded = ~self.continuous | coarse
-        self._rounds = bool(self._rounded.any())
+        self.rounds = bool(self._rounded.any())
+        """Whether `snap` can move a point of the cube."""
         self._plain = self.dim == self.n_variables and not self.categories
-        self._linear = self._plain and not (self._log.size or self._any_discrete)
+        self._linear = self._plain and not (self._log.size or self.any_discrete)
         self._reaches_high = self._linear and bool((self._origin + self._span >= self._high).all())
 
     def to_unit(self, rows: Array, canonical: bool = True) -> Array:
@@ -172,7 +174,7 @@ class Encoding:
 
     def nearest(self, rows: Array) -> Array:
         """Move each value of the rows to the nearest that its variable takes."""
-        if not self._any_discrete:
+        if not self.any_discrete:
             return np.minimum(np.maximum(rows, self.lower), self.upper)
         counted = self.to_levels(rows)
         return self.from_levels(np.where(self.integral, np.rint(counted) + 0.0, counted))
@@ -206,7 +208,7 @@ class Encoding:
     def snap(self, U: Array) -> Array:
         """Clip to the cube and move to the nearest admissible point."""
         U = np.minimum(np.maximum(U, 0.0), 1.0)
-        if not (self._rounds or self.conditions):
+        if not self.rounds:
             return U
         rows, moved = self.from_unit(U), self._rounded
         if self.conditions:

@@ -31,7 +31,7 @@ def test_a_quadratic_is_recovered_and_the_smoothest_explanation_is_likeliest(dim
     Z = by_length(rng.standard_normal(((dim + 1) * (dim + 2), dim)))
     changes = values(Z, gradient, hessian)[None]
     smooth, rough = TaylorFactor(Z, 1e-4), TaylorFactor(Z, 1.0)
-    assert smooth.deviance(smooth.whiten(changes)) < rough.deviance(rough.whiten(changes))
+    assert smooth.judge(changes)[1] < rough.judge(changes)[1]
     gradients, hessians = derivatives(smooth, changes)
     assert_allclose(gradients[0], gradient, atol=1e-4)
     assert_allclose(hessians[0], hessian, atol=1e-4)
@@ -57,7 +57,7 @@ def test_the_kernels_agree_with_a_dense_posterior(isotropy, dim, outputs, nugget
         assert_allclose(hessians, 2 * np.tensordot(weights, terms, 1), 1e-4, 1e-4)
     squares = (weights * changes).sum(axis=1)
     expected = 8 * np.log(squares).mean() + np.linalg.slogdet(K)[1]
-    assert_allclose(factor.deviance(factor.whiten(changes)), expected, atol=0.1)
+    assert_allclose(factor.judge(changes)[1], expected, atol=0.1)
 
 
 def test_the_least_known_direction_is_the_one_not_sampled():

@@ -59,10 +59,7 @@ def _use_large_models() -> None:
     import numpy as np
 
     import fastrbf
-    from fastrbf_kernels._factor import continue_solving
 
     points = np.random.default_rng(0).random((3500, 3))
     fastrbf.RBFInterpolator(points, points[:, 0] ** 2)
     fastrbf.RBFModel(points[:2100], points[:2100, 0]).add(points[-1], 0.0)
-    # Only a thread that is behind another calls this.
-    continue_solving(np.ones(1), 0, 0, np.empty((0, 0, 1)), np.empty(0))

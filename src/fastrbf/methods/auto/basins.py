@@ -10,6 +10,7 @@ from fastrbf._types import Array, BoolArray, IntArray
 from fastrbf.methods.auto.trend import trend_minimiser
 from fastrbf.record.ledger import Ledger
 from fastrbf.space.repair import snap_and_project
+from fastrbf_kernels._neighbours import closest
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,8 @@ class Basins:
         self._used: set[int] = set()
         self._ends: dict[Hashable, int] = {}
         self._funnel_bottoms: list[Array] = []
+        # An evaluation, the ends at that time, and those of them that are near it.
+        self._checked: tuple[int, dict[Hashable, int], list[int]] = -1, {}, []
 
     @property
     def any_known(self) -> bool:
@@ -49,6 +52,7 @@ class Basins:
         """Leave some coordinates out of distances, unless all seem inert, as on a plateau."""
         if inert is not self._inert:
             self._inert, self.relevant = inert, ~inert | inert.all()
+            self._checked = -1, {}, []
 
     def representatives(self) -> list[int]:
         """Evaluations that are some way apart, each the best of those near it.
@@ -59,9 +63,8 @@ class Basins:
         points = self._points([*kept, *range(self._read, len(ledger))])  # With room to grow.
         limit = (TUNING.min_spacing * self._size) ** 2
         for index, point in enumerate(points[len(kept) :].copy(), self._read):
-            steps = points[: len(kept)] - point
-            squares = np.vecdot(steps, steps)
-            if not kept or squares.item(nearest := squares.argmin()) > limit:
+            nearest, square = closest(points, len(kept), point)
+            if square > limit:
                 points[len(kept)] = point
                 kept.append(index)
             elif ledger.rank(index) < ledger.rank(kept[nearest]):
@@ -91,10 +94,14 @@ class Basins:
     def leads_to_known_end(self, index: int) -> bool:
         """Whether an evaluation is near a better one that a descent has reached."""
         ledger, rank = self._ledger, self._ledger.rank(index)
-        ends = np.array(list(self._ends.values()), dtype=np.int64)
-        distances = cdist(self._points([index]), self._points(ends))[0]
-        near = ends[distances < TUNING.merge_distance * self._size].tolist()
-        return any(end != index and ledger.rank(end) <= rank for end in near)
+        if (self._checked[0] != index) or self._checked[1] != self._ends:
+            ends = [end for end in self._ends.values() if end != index]
+            points = self._points([index, *ends])
+            distances = cdist(points[:1], points[1:], "sqeuclidean")[0].tolist()
+            limit = (TUNING.merge_distance * self._size) ** 2
+            near = [end for end, square in zip(ends, distances, strict=True) if square < limit]
+            self._checked = index, dict(self._ends), near
+        return any(ledger.rank(end) <= rank for end in self._checked[2])
 
     def next_start(self) -> tuple[int, float] | None:
         """A good point far from all better ones, and that distance (nearest-better clustering).
@@ -136,7 +143,7 @@ class Basins:
         return float(np.count_nonzero(self.relevant)) ** 0.5
 
     def _points(self, indices: list[int] | IntArray) -> Array:
-        return self._ledger.u[indices][:, self.relevant]
+        return self._ledger.u.take(indices, axis=0).compress(self.relevant, axis=1)
 
     def _successes(self) -> IntArray:
         representatives = np.array(self.representatives(), dtype=np.int64)

@@ -88,7 +88,11 @@ class Descents:
             if descent.finished or (not leads and self._should_abandon(tracked, centre)):
                 self._active.remove(tracked)
                 continue
-            if centre is not None and descent.waiting >= self._max_pending(leads):
+            if (
+                self._ledger.pending
+                and centre is not None
+                and descent.waiting >= self._max_pending(leads)
+            ):
                 continue
             if (not leads or self._has_turn(tracked)) and (proposal := tracked.propose()):
                 return proposal
@@ -131,8 +135,8 @@ class Descents:
     def _should_abandon(self, tracked: TrackedDescent, centre: int | None) -> bool:
         """Whether a trailing descent has slowed too much, or nears a better one."""
         ledger, best = self._ledger, self._ledger.best
-        if centre is None or best is None or ledger.violation[best] > 0:
+        if centre is None or best is None or ledger.violation.item(best) > 0:
             return False
-        lag = abs(float(ledger.y[centre]) - float(ledger.y[best]))
+        lag = abs(ledger.y.item(centre) - ledger.y.item(best))
         slow = tracked.gain(2) < TUNING.min_lag_closed * lag
         return slow or self._basins.leads_to_known_end(centre)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import lapack
 
 from fastrbf._types import Array
 
@@ -27,13 +28,14 @@ def trend_minimiser(points: Array, values: Array) -> Array | None:
         return None
     values = (values / 2 - values.min() / 2) / np.ptp(values / 2)
     basis = np.column_stack([np.ones(len(points)), points - 0.5, np.square(points - 0.5)])
-    weights = np.ones(len(points))
+    weights, ridge = np.ones(len(points)), 1e-12 * len(points) * np.eye(2 * dim + 1)
     for _ in range(TUNING.reweightings):
-        roots = np.sqrt(weights)
-        coefficients = np.linalg.lstsq(basis * roots[:, None], values * roots)[0]
+        # The basis is well scaled, and the ridge only settles a variable that has not varied.
+        weighted = basis.T * weights
+        coefficients = lapack.dposv(weighted.dot(basis) + ridge, weighted.dot(values))[1]
         residuals = values - basis @ coefficients
         weights = np.where(residuals > 0, TUNING.weight_above, 1.0)
-    variance = weights @ np.square(values - np.average(values, weights=weights))
+    variance = weights @ np.square(values - weights.dot(values) / weights.sum())
     slopes, curvatures = coefficients[1 : dim + 1], coefficients[dim + 1 :]
     if curvatures.min() <= 0 or weights @ residuals**2 > (1 - TUNING.min_explained) * variance:
         return None

@@ -15,7 +15,7 @@ from scipy.linalg import lapack
 
 from fastrbf._types import Array
 from fastrbf_kernels._simd import BLOCK
-from fastrbf_kernels._taylor import deviance, differentiate, factorise, whiten
+from fastrbf_kernels._taylor import differentiate, factorise, whiten
 
 
 @dataclass(frozen=True)
@@ -65,19 +65,21 @@ class TaylorFactor:
 
     def whiten(self, changes: Array) -> Array:
         """Changes as independent draws, each given those at the offsets before."""
-        if len(changes) > _FEW_OUTPUTS:
-            return lapack.dtrtrs(self.cholesky, changes.T, lower=1)[0].T
-        whitened = np.empty(changes.shape)
-        whiten(self._upper, np.ascontiguousarray(changes), whitened)
-        return whitened
+        return self.judge(changes)[0]
 
-    def deviance(self, whitened: Array, shared: int = 1, extra: float = 0.0) -> float:
-        """−2 log likelihood of an average output. The first `shared` have one scale.
+    def judge(self, changes: Array, shared: int = 1, extra: float = 0.0) -> tuple[Array, float]:
+        """The whitened changes, and −2 log likelihood of an average output.
 
-        `extra` is added to the sum over the outputs, as for the slopes of their transforms.
+        The first `shared` have one scale. `extra` is added to the sum over the outputs, as for the
+        slopes of their transforms.
         """
-        value = deviance(self._upper, whitened, shared, extra)
-        return value if value < math.inf else math.inf
+        if len(changes) > _FEW_OUTPUTS:
+            whitened = lapack.dtrtrs(self.cholesky, changes.T, lower=1)[0].T
+            changes = whitened[:0]
+        else:
+            whitened, changes = np.empty(changes.shape), np.ascontiguousarray(changes)
+        deviance = whiten(self._upper, changes, whitened, shared, extra)
+        return whitened, deviance if deviance < math.inf else math.inf
 
     def derivatives(self, whitened: Array) -> tuple[Array, Array]:
         """The gradients (outputs, dim) and Hessians (outputs, dim, dim) at the centre."""
@@ -102,8 +104,8 @@ class TaylorFactor:
     def gradient_covariance(self) -> Array:
         """In units in which the Hessian's error is 1, so that it is near 1 for good geometry."""
         variance, explained = self._series.item(0), self.whiten(self.offsets.T)
-        covariance = -(variance**2) * explained.dot(explained.T)
-        covariance.flat[:: len(covariance) + 1] += variance
+        covariance = explained.dot(explained.T * -(variance**2))
+        covariance.ravel()[:: len(covariance) + 1] += variance
         return covariance
 
     def error(self, z: Array) -> float:

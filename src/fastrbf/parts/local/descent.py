@@ -63,8 +63,12 @@ class Descent:
     @property
     def waiting(self) -> int:
         """How many of its points are being evaluated."""
-        own = (self._review() or self._stencil).trials
-        return len(own) + len(self._polls) + len(self._inert.trials)
+        return self.review()[1]
+
+    def review(self) -> tuple[int | None, int, BoolArray]:
+        """Take in new outcomes. Return `centre`, `waiting` and `held`."""
+        own, inert = self._review() or self._stencil, self._inert
+        return own.centre, len(own.trials) + len(self._polls) + len(inert.trials), inert.held
 
     @property
     def finished(self) -> bool:
@@ -138,7 +142,8 @@ class Descent:
     def _review(self) -> TrustRegion | None:
         """Take in new outcomes. Return the trust region, once the stencil has given way to it."""
         if (search := self._search) is None:
-            self._stencil.review()
+            if self._stencil.trials:
+                self._stencil.review()
             return self._leave_stencil() if self._stencil.complete else None
         if search.trials:
             search.review()
@@ -147,7 +152,9 @@ class Descent:
             self._stencil, self._search = Stencil(self._context, search.centre, radii), None
             self._inert = InertVariables(self._context, self._stencil.inert(), radii)
             return self._review()
-        for _, index in self._polls.finished(self._ledger) if self._polls else ():
+        if not self._polls:
+            return search
+        for _, index in self._polls.finished(self._ledger):
             if search.improves(index):
                 search = self._follow_poll(search.centre, index)
         return search

@@ -41,16 +41,19 @@ def geometry_point(
     if sum(covariance.diagonal().tolist()) <= TUNING.max_gradient_variance:
         return None
     penalty = Penalty(fit, np.zeros(0) if weights is None else weights, region.centre)
-    if np.count_nonzero(free) == len(covariance):
+    if region.is_whole(free):
         variances, directions, _ = lapack.dsyevd(covariance)
     else:
         basis = region.subspace(free)
         variances, directions, _ = lapack.dsyevd(basis.T @ covariance @ basis)
         directions = basis @ directions
-    space, poor = region.space, np.count_nonzero(variances > TUNING.max_gradient_variance)
+    space = region.space
+    poor = sum(variance > TUNING.max_gradient_variance for variance in variances.tolist())
     # Bounds and constraints may block a direction, so the next ones are tried too.
-    for z in directions.T[::-1][: min(poor, TUNING.max_directions)]:
-        pair = space.snap(region.point(_BOTH_SIDES * z, free))
+    for rank in range(min(poor, TUNING.max_directions)):
+        z = directions[:, -1 - rank]
+        pair = region.point(_BOTH_SIDES * z, free)
+        pair = space.snap(pair) if space.rounds else pair
         allowed = None if space.constraints is None else space.violation(pair) == 0
         if allowed is not None and True not in allowed:
             pair = snap_and_project(space, pair)

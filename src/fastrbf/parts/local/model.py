@@ -16,7 +16,7 @@ from fastrbf.parts.local.region import LocalRegion
 from fastrbf.parts.local.rows import Rows
 from fastrbf.parts.local.structure import Structures
 from fastrbf.record.ledger import Ledger
-from fastrbf_kernels._taylor import normalise
+from fastrbf_kernels._taylor import normalise, quadratics_at
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,9 @@ class RowModels(NamedTuple):
 
     def at(self, z: Array) -> Array:
         """The models' values."""
-        return self.values + (self.gradients + self.hessians @ (z / 2)).dot(z)
+        out = np.empty(len(self.values))
+        quadratics_at(self.values, self.gradients, self.hessians, z, out)
+        return out
 
     def errors(self, z: Array) -> Array:
         """Their standard errors. The nearest points fix the gradient, and say nothing of those."""
@@ -121,7 +123,7 @@ class LocalModel:
         if not rows.composite:
             origin, values[0] = table.item(0, 0) if size else 0.0, 0.0
         settings, natural = [_Setting(factor, region)], None
-        if count > np.count_nonzero(free):  # Any setting fits fewer points.
+        if count > dim or count > np.count_nonzero(free):  # Any setting fits fewer points.
             settings += self._rivals(factor, region, indices)
             if 0 < width - k <= TUNING.max_bent_rows:
                 natural = unit[k:] / rows.limits
@@ -178,8 +180,8 @@ def _likeliest(
             continue
         if natural is not None and setting.region is not bent_for:
             rows, bent_for = likeliest_bends(factor, natural, *plain[1:3]), setting.region
-        whitened = factor.whiten(factor.imputed(rows.changes) if incomplete else rows.changes)
-        deviance = factor.deviance(whitened, shared, rows.deviance) + setting.handicap
-        if deviance < least:
+        changes = factor.imputed(rows.changes) if incomplete else rows.changes
+        whitened, deviance = factor.judge(changes, shared, rows.deviance)
+        if (deviance := deviance + setting.handicap) < least:
             least, best = deviance, (setting, rows, whitened)
     return best

@@ -7,7 +7,8 @@ import numpy as np
 from fastrbf._types import Array, BoolArray, IntArray
 from fastrbf.parts.local.region import LocalRegion
 from fastrbf.record.ledger import Ledger
-from fastrbf_kernels._taylor import has_outliers, nearest
+from fastrbf_kernels._neighbours import nearest
+from fastrbf_kernels._simd import PANEL
 
 _OUTLIER_RATIO = 1e6  # Of a value's rise for its distance, to that of the lowest third.
 
@@ -16,16 +17,27 @@ def neighbours(
     ledger: Ledger, centre: int, region: LocalRegion, free: BoolArray, wanted: int
 ) -> tuple[IntArray, Array]:
     """The centre and the evaluations nearest to it, in order, and the latter's offsets."""
-    indices, squares = np.empty(wanted + 1, dtype=np.int64), np.empty(wanted)
-    offsets, points = np.empty((wanted + 1, len(region.axes))), region.coordinates.of(ledger.u)
-    usable = _usable(ledger, centre, region, free)
-    count = nearest(points, region.origin, region.inverse, usable, indices[1:], squares, offsets)
-    indices[0] = centre
-    indices, offsets = indices[: count + 1], offsets[:count]
-    # A penalty value is no sample of the smooth function.
-    if count < 2 or not has_outliers(ledger.y, indices, squares, _OUTLIER_RATIO):
+    indices, rises = np.empty(wanted + 1, dtype=np.int64), np.empty(wanted)
+    dim, width = region.inverse.shape
+    offsets, work = np.empty((wanted, width)), np.zeros((dim + 1, width + -width % PANEL))
+    points, usable = region.coordinates.of(ledger.u), _usable(ledger, centre, region, free)
+    count, has_outliers = nearest(
+        points,
+        ledger.y,
+        usable,
+        centre,
+        region.inverse,
+        _OUTLIER_RATIO,
+        indices,
+        rises,
+        offsets,
+        work,
+    )
+    if count < wanted:
+        indices, offsets = indices[: count + 1], offsets[:count]
+    if not has_outliers:  # A penalty value is no sample of the smooth function.
         return indices, offsets
-    halves, rises = ledger.y[indices] / 2, squares[:count]
+    halves, rises = ledger.y[indices] / 2, rises[:count]
     limit = (np.sort(rises).item((count - 1) // 3) or math.inf) * _OUTLIER_RATIO
     sane = ~((rises > limit) & (np.abs(halves[1:]) / 2 > abs(halves[0])))
     return indices[np.append(True, sane)], offsets[sane]
@@ -33,9 +45,9 @@ def neighbours(
 
 def _usable(ledger: Ledger, centre: int, region: LocalRegion, free: BoolArray) -> IntArray:
     """Those with any value to model. Cheap ones only if there are no others."""
-    whole = np.count_nonzero(free) >= len(region.axes)
+    whole = region.is_whole(free)
     if whole and ledger.all_succeeded_exactly:
-        return np.arange(len(ledger))
+        return np.arange(len(ledger.y))
     usable = ~ledger.failed
     if ledger.n_modelled and False in usable:
         usable |= ~np.isnan(ledger.excess).all(axis=1)

@@ -39,15 +39,15 @@ class Penalty(NamedTuple):
         return self.weights if fit.rows is self.fit.rows else None
 
     def _fall(self, old: Array, new: Array, u_old: Array, u_new: Array) -> float:
-        rows, unit = self.fit.rows, self.fit.unit[0]
+        rows = self.fit.rows
         k = rows.count
         if rows.composite:
             both = rows.objective.value(
-                np.array([old[:k], new[:k]]) * unit, np.array([u_old, u_new])
+                np.array([old[:k], new[:k]]) * self.fit.unit[0], np.array([u_old, u_new])
             )
             fall = both.item(0) - both.item(1)
         else:
-            fall = float(old[0] - new[0])
+            fall = old.item(0) - new.item(0)
         if len(self.weights):
             fall += float(self.weights @ (np.maximum(old[k:], 0) - np.maximum(new[k:], 0)))
         return fall

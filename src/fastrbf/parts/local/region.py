@@ -1,5 +1,6 @@
 """The trust region itself: an ellipsoid, and how the outcome of a step changes it."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -40,6 +41,7 @@ class LocalRegion(Ellipsoid):
         self.space = space
         self.coordinates = LogCoordinates(space)
         self.move_to(centre)
+        self._all = np.ones(space.dim, dtype=bool)
         self._floor = np.where(
             space.continuous,
             TUNING.min_extent,
@@ -47,6 +49,7 @@ class LocalRegion(Ellipsoid):
         )
         for _, columns in space.categories:
             self._floor[columns] = np.inf
+        self._highest_floor = math.inf if space.conditions else self._floor.max(initial=0.0)
 
     def move_to(self, centre: Array) -> None:
         """Take another unit point as the centre."""
@@ -59,7 +62,7 @@ class LocalRegion(Ellipsoid):
     def point(self, z: Array, free: BoolArray) -> Array:
         """The unit point at z, clipped to the cube, with the centre's other coordinates."""
         u = self.coordinates.point(self.origin + z.dot(self.axes))
-        return u if np.count_nonzero(free) == len(free) else np.where(free, u, self.centre)
+        return u if free is self._all else np.where(free, u, self.centre)
 
     def jacobian(self, u: Array) -> Array:
         """du/dz at a unit point, with a row for each entry of z."""
@@ -80,8 +83,14 @@ class LocalRegion(Ellipsoid):
 
     def free_coordinates(self) -> BoolArray:
         """Those in which the region holds another admissible point."""
+        if min(self.extent.tolist(), default=0.0) > self._highest_floor:
+            return self._all
         free = self.extent > self._floor
         return free & self.space.active_coordinates(self.centre) if self.space.conditions else free
+
+    def is_whole(self, free: BoolArray) -> bool:
+        """Whether steps in the free coordinates span all of z."""
+        return free is self._all or np.count_nonzero(free) >= len(self.axes)
 
     def expand(self) -> None:
         """Grow as after a good step."""

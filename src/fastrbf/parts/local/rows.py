@@ -19,7 +19,8 @@ class PlainObjective:
 
     def at(self, ledger: Ledger, indices: IntArray) -> Array:
         """The rows at some evaluations, shape (len(indices), count). NaN where one is missing."""
-        return ledger.objectives[indices, :1]
+        objectives = ledger.objectives.take(indices, axis=0)
+        return objectives if objectives.shape[1] == 1 else objectives[:, :1].copy()
 
     def value(self, rows: Array, U: Array) -> Array:
         """The objective, or an increasing function of it, from its rows at unit points."""

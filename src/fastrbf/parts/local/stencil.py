@@ -1,5 +1,6 @@
 """A descent's first points: along each axis that the evaluations nearby say nothing about."""
 
+import math
 from collections import deque
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -110,8 +111,9 @@ class Stencil:
     @property
     def complete(self) -> bool:
         """Whether enough has come back for a first model."""
-        awaited = any(move is None or not move.spare for move, _ in self.trials.values())
-        return not (self._moves or self._start_is_due or awaited)
+        if self._moves or self._start_is_due:
+            return False
+        return all(move is not None and move.spare for move, _ in self.trials.values())
 
     def inert(self) -> BoolArray:
         """The axes that were held, and those along which no output changed, or next to none."""
@@ -130,7 +132,7 @@ class Stencil:
                 self.centre, self._point = index, ledger.u[index].copy()
             if move is None or move.spare:
                 continue
-            if ledger.failed[index] and not better:
+            if not better and math.isnan(ledger.y.item(index)):
                 if move.retries < TUNING.max_retries:
                     length = TUNING.retry_length * move.length
                     self._moves.append(AxisMove(move.axis, length, move.retries + 1))
@@ -185,7 +187,8 @@ class Stencil:
             U[0, axis] += length * self.radii[axis]
             U = _nearest_feasible(space, U, base)
             far_enough = abs(U[0, axis] - base[axis]) > 0.2 * abs(length) * self.radii[axis]
-            if far_enough and space.violation(U)[0] == 0 and not ledger.is_taken(U[0]):
+            feasible = space.constraints is None or space.violation(U)[0] == 0
+            if far_enough and feasible and not ledger.is_taken(U[0]):
                 if not (move.spare or move.retries):
                     self._spares.append(AxisMove(axis, -length, spare=True))
                 self.trials[ledger.row_of(U[0])] = (move._replace(length=length), base)
@@ -196,7 +199,7 @@ class Stencil:
 def _nearest_feasible(space: Space, U: Array, base: Array) -> Array:
     """Projection moves only real variables. If that fails, walk the lattice from the base."""
     aim, U = U[0], snap_and_project(space, U)
-    if space.continuous.all() or space.violation(U)[0] == 0:
+    if space.constraints is None or space.continuous.all() or space.violation(U)[0] == 0:
         return U
     weights = np.where(aim == base, 0.1, 1.0)
 
@@ -208,7 +211,7 @@ def _nearest_feasible(space: Space, U: Array, base: Array) -> Array:
 
 def _only_along(axis: int, u: Array, base: Array) -> bool:
     """False if cheap constraints moved other variables too."""
-    return np.flatnonzero(np.abs(u - base) > 1e-12).tolist() == [axis]
+    return [k for k, step in enumerate((u - base).tolist()) if abs(step) > 1e-12] == [axis]
 
 
 def modelled(ledger: Ledger, index: int) -> Array:

@@ -50,11 +50,12 @@ def best_step(fit: RowModels, free: BoolArray, failures: FailureModel | None) ->
     z = solver.solve(None)
     if len(problem.margins) and _set_margins(problem, z):
         z = solver.solve(z)
-    todo = free > space.continuous
-    discrete = np.count_nonzero(todo) > 0
+    discrete = space.any_discrete and True in (todo := free > space.continuous)
     while discrete and _fix_a_coordinate(problem, z, todo):
         z = solver.solve(z)
-    u = snap_and_project(space, _onto_bounds(region.point(z, free), region.centre)[None])[0]
+    u = _onto_bounds(region.point(z, free), region.centre)
+    if space.rounds or space.constraints is not None:
+        u = snap_and_project(space, u[None])[0]
     # Rounding alone seldom meets cheap constraints on discrete variables.
     if black_box or (discrete and space.violation(u[None])[0] > 0):
         u = search_directly(fit, free, u, problem.margins, failures)

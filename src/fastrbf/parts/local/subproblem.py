@@ -1,6 +1,5 @@
 """The trust-region subproblem of a fit, scaled and laid out for the compiled solver."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -42,7 +41,7 @@ class Subproblem:
         """The last two hold for the last solution, in the merit's units for each of the fit's."""
         self.extra: tuple[Array, Array, Array] | None = None
         self.terms: Terms | None = None
-        self._basis = None if np.count_nonzero(free) == len(region.axes) else region.subspace(free)
+        self._basis = None if region.is_whole(free) else region.subspace(free)
 
     def solve(self, start: Array | None) -> Array:
         """A local minimum z."""
@@ -58,7 +57,7 @@ class Subproblem:
         return z
 
     def _solve(self, z: Array, objective: Terms) -> Array:
-        from fastrbf_kernels._elastic_qp import bound_rows
+        from fastrbf_kernels._elastic_qp import bound_rows, minimise_quadratic
 
         fit, basis, radius = self.fit, self._basis, self.radius
         values, gradients, hessians = fit.values, fit.gradients, fit.hessians
@@ -77,16 +76,13 @@ class Subproblem:
             )
             axes = basis.T @ axes
             extent = np.linalg.norm(axes, axis=0) * self.free
-        # The models' rows, and then the bounds'.
-        count = len(values)
-        levels, slopes = (
-            np.empty(count + 2 * len(extent)),
-            np.empty((count + 2 * len(extent), len(z))),
-        )
-        end = count + bound_rows(axes, extent, self.low, self.high, levels[count:], slopes[count:])
-        if count == 1 and not fit.rows.composite:
-            _minimise_quadratic(gradients[0], hessians[0], levels[:end], slopes[:end], z)
-        else:
+        count, bounds = len(values), (axes, extent, self.low, self.high)
+        if count == 1 and not fit.rows.composite:  # So most runs never compile the rest.
+            minimise_quadratic(gradients, hessians, *bounds, TUNING.known_weight, z)
+        else:  # The models' rows, and then the bounds'.
+            room = count + 2 * len(extent)
+            levels, slopes = np.empty(room), np.empty((room, len(z)))
+            end = count + bound_rows(*bounds, levels[count:], slopes[count:])
             levels[:count], slopes[:count] = values, gradients
             self._minimise_rows(levels[:end], slopes[:end], hessians, objective, z)
         return z if basis is None else basis @ z
@@ -119,18 +115,3 @@ class Subproblem:
             self.penalties = np.maximum(
                 TUNING.penalty_per_multiplier * self.multipliers, TUNING.min_penalty * floor
             )
-
-
-def _minimise_quadratic(
-    gradient: Array, hessian: Array, values: Array, normals: Array, z: Array
-) -> None:
-    """One program suffices, so most runs never compile the rest. The first row is spare room."""
-    from fastrbf_kernels._elastic_qp import solve_elastic_qp
-
-    entries = hessian.ravel()
-    size = math.sqrt(gradient.dot(gradient) + 0.25 * entries.dot(entries)) or 1.0
-    weights, multipliers = np.array([TUNING.known_weight] * len(values)), np.empty(len(values))
-    origin = np.zeros(len(z))
-    solve_elastic_qp(
-        gradient / size, hessian / size, values, normals, weights, origin, 1e-12, z, multipliers
-    )

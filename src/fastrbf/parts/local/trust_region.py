@@ -71,7 +71,7 @@ class TrustRegion:
     def review(self) -> None:
         """Take in the outcomes of its points."""
         for trial, index in self.trials.finished(self._ledger):
-            failed, step = math.isnan(self._ledger.y[index]), trial.step
+            failed, step = math.isnan(self._ledger.y.item(index)), trial.step
             gain = math.nan if step is None else step.penalty.gain(trial.origin, index)
             current = step is not None and step is self._step and trial.origin == self.centre
             improves = gain > 0 if current else self.improves(index)
@@ -109,7 +109,7 @@ class TrustRegion:
         """The next point. None once it has converged, or has no use for another just now."""
         for _ in range(TUNING.max_attempts):
             free = self.region.free_coordinates()
-            if not np.count_nonzero(free):
+            if True not in free.tolist():
                 break
             if self.trials and self._step is not None and self._fitted_at == len(self._ledger):
                 length = TUNING.batch_spread * max(self._step.length, TUNING.min_batch_length)
@@ -168,7 +168,7 @@ class TrustRegion:
             return None
         region = self.region = fit.region
         failures = self._failures.update(region.centre, region.metric)
-        leads = all(trial.step is None for trial in self.trials.values())
+        leads = not self.trials or all(trial.step is None for trial in self.trials.values())
         if leads and self._missed:
             self._missed = False
             weights = None if self._step is None else self._step.penalty.weights_for(fit)
@@ -181,7 +181,7 @@ class TrustRegion:
             return self._note(step.u, Trial(self.centre)) if apart else None
         self._align(step)
         self.predicted_gain = step.gain * fit.merit_unit
-        if not step.gain > 0 or self.predicted_gain <= 1e-15 * abs(ledger.y[self.centre]):
+        if not step.gain > 0 or self.predicted_gain <= 1e-15 * abs(ledger.y.item(self.centre)):
             return None
         # A short step may still remove a violation, or most of a small misfit.
         if step.length < TUNING.min_length and not (

@@ -7,6 +7,7 @@ import numpy as np
 from fastrbf._types import Array, IntArray
 from fastrbf.models.learnt.thinning import best_and_spread
 from fastrbf.record.ledger import Ledger
+from fastrbf_kernels._neighbours import closest
 
 _SHARE_KEPT = 0.8
 
@@ -30,7 +31,7 @@ class Thinning:
         """Take in new evaluations that returned anything. Return whether the choice changed."""
         ledger, changed = self._ledger, False
         for index in range(self._read, len(ledger)):
-            if math.isnan(ledger.y[index]) and np.isnan(ledger.outputs[index]).all():
+            if math.isnan(ledger.y.item(index)) and np.isnan(ledger.outputs[index]).all():
                 continue
             changed |= self._include(index)
             if self._count > self._max_nodes:
@@ -40,19 +41,19 @@ class Thinning:
 
     def _include(self, index: int) -> bool:
         ledger, place = self._ledger, self._count
-        steps = self._points[:place] - ledger.u[index]
-        squares = np.vecdot(steps, steps)
-        if place and squares.item(nearest := squares.argmin()) <= self._spacing**2:
-            place = int(nearest)
-            if self._precedence(index) >= self._precedence(self._indices[place]):
+        nearest, square = closest(self._points, place, u := ledger.u[index])
+        if square <= self._spacing**2:
+            place = nearest
+            if self._precedence(index) >= self._precedence(self._indices.item(place)):
                 return False
-        self._indices[place], self._points[place] = index, ledger.u[index]
+        self._indices[place], self._points[place] = index, u
         self._count = max(self._count, place + 1)
         return True
 
     def _precedence(self, index: int) -> tuple:
         ledger = self._ledger
-        return math.isnan(ledger.y[index]), not ledger.exact[index], ledger.rank(index)
+        is_cheap = ledger.told[index].outcome.limits is not None
+        return math.isnan(ledger.y.item(index)), is_cheap, ledger.rank(index)
 
     def _thin_out(self) -> None:
         ledger, indices = self._ledger, self.indices
