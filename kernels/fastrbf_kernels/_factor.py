@@ -91,15 +91,17 @@ def write_columns(basis: Basis, columns: Array, first: int, points: Array) -> fl
     """Store points as nodes from `first` on. Return the largest |ℓ| among them."""
     keep_small()
     q, dim = basis.lagrange.shape[1], points.shape[1]
-    ell, row = np.zeros(q), np.zeros(scratch_length(basis, q))
-    largest = 0.0
-    for m in range(len(points)):
-        right_hand_side(basis, columns, q, points[m], ell, row)
-        for k in range(dim):
-            columns[k, first + m] = points[m, k]
-        for k in range(q):
-            columns[dim + k, first + m] = row[k]
-            largest = max(largest, abs(ell[k]))
+    work, g = np.empty(panel_work_length(basis)), np.empty((q + 2, PANEL))
+    ells, largest = np.empty((PANEL, q)), 0.0
+    for m in range(0, len(points), PANEL):
+        some = points[m : m + PANEL]
+        right_hand_panel(basis, columns, q, some, work, g, ells, g[q], g[q + 1])
+        for lane in range(len(some)):
+            for k in range(dim):
+                columns[k, first + m + lane] = some[lane, k]
+            for k in range(q):
+                columns[dim + k, first + m + lane] = g[k, lane]
+                largest = max(largest, abs(ells[lane, k]))
     return largest
 
 

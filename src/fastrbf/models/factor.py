@@ -18,6 +18,7 @@ from fastrbf.models.radial import (
     kernel_matrix,
     monomials,
     padded,
+    value_at_zero,
 )
 from fastrbf.models.triangular import FEW, LARGE, solve
 from fastrbf.models.wavefront import PackedRows, append_in_groups
@@ -50,10 +51,13 @@ class Factor:
 
     A node is refused if its power is below `tolerance` times the terms that cancel in it. Adding
     far outside the anchors builds the factor anew, with a new `basis` and another order.
+    `anchored` is what `anchored_basis` gives for these points, if that is known.
     """
 
     basis: Basis
     count: int
+    n_anchors: int
+    """The rank of the tail on the nodes."""
     _inverse: tuple[int, int, Array]  # A mark, the rows summed by then, and their diagonal.
 
     def __init__(
@@ -63,11 +67,13 @@ class Factor:
         labels: IntArray,
         smoothing: Array | None = None,
         tolerance: float = 1e-14,
+        anchored: tuple[Basis, IntArray] | None = None,
     ) -> None:
         self.shape = shape
         # The linear kernel's power falls like r rather than r², which hides near coincidence.
         self._tolerance = max(tolerance, 1e-9) if shape.kernel == "linear" else tolerance
-        self._build(points, labels, np.zeros(len(points)) if smoothing is None else smoothing)
+        smoothing = np.zeros(len(points)) if smoothing is None else smoothing
+        self._build(points, labels, smoothing, anchored)
 
     @property
     def points(self) -> Array:
@@ -78,11 +84,6 @@ class Factor:
     def labels(self) -> IntArray:
         """The nodes' labels, in the factor's order. They may be overwritten."""
         return self._labels[: self.count]
-
-    @property
-    def n_anchors(self) -> int:
-        """The rank of the tail on the nodes."""
-        return self.basis.lagrange.shape[1]
 
     @property
     def has_full_tail(self) -> bool:
@@ -115,9 +116,11 @@ class Factor:
                 np.concatenate([self._smoothing[:before], smoothing]),
             )
 
-    def append_on_same_anchors(self, points: Array, labels: IntArray) -> None:
-        """As `append`, for nodes that `truncate` will remove again: the order never changes."""
-        self._extend(points, labels, np.zeros(len(points)))
+    def append_on_same_anchors(
+        self, points: Array, labels: IntArray, smoothing: Array | None = None
+    ) -> None:
+        """As `append`, but the order never changes. It suits a constant tail, or passing nodes."""
+        self._extend(points, labels, np.zeros(len(points)) if smoothing is None else smoothing)
 
     def truncate(self, count: int) -> None:
         """Drop the last nodes, which must not be anchors."""
@@ -202,45 +205,55 @@ class Factor:
         self._inverse = (self.mark(), count, diagonal)
         return diagonal
 
-    def _build(self, points: Array, labels: IntArray, smoothing: Array) -> None:
-        self.basis, anchors = anchored_basis(self.shape, points)
+    def _build(
+        self,
+        points: Array,
+        labels: IntArray,
+        smoothing: Array,
+        anchored: tuple[Basis, IntArray] | None = None,
+    ) -> None:
+        self.basis, anchors = anchored or anchored_basis(self.shape, points)
         dim, q = points.shape[1], len(anchors)
-        self._start(points[anchors], labels[anchors], smoothing[anchors], len(points))
-        block = kernel_matrix(self.basis, self.points, self.points) + np.diag(smoothing[anchors])
-        self.columns[:dim, :q], self.columns[dim:, :q] = self.points.T, block / 2
-        others = np.ones(len(points), dtype=bool)
-        others[anchors] = False
-        self._extend(points[others], labels[others], smoothing[others])
+        if anchors.tolist() != list(range(q)):
+            others = np.ones(len(points), dtype=bool)
+            others[anchors] = False
+            order = np.concatenate([anchors, others.nonzero()[0]])
+            points, labels, smoothing = points.take(order, 0), labels[order], smoothing[order]
+        points, smoothing = np.ascontiguousarray(points), np.ascontiguousarray(smoothing)
+        self._start(points[:q], labels[:q], smoothing[:q], len(points))
+        self.columns[:dim, :q] = points[:q].T
+        if q == 1:
+            self.columns[dim, 0] = (value_at_zero(self.basis) + smoothing.item(0)) / 2
+        else:
+            block = kernel_matrix(self.basis, points[:q], points[:q]) + np.diag(smoothing[:q])
+            self.columns[dim:, :q] = block / 2
+        self._extend(points[q:], labels[q:], smoothing[q:])
 
     def _start(self, anchors: Array, labels: IntArray, smoothing: Array, room: int) -> None:
-        q, dim = anchors.shape
-        self.count = 0
-        self._points, self.columns = np.empty((0, dim)), np.empty((dim + q, 0))
-        self._labels = self._stamps = np.empty(0, dtype=np.int64)
-        self._smoothing = self.packed = np.empty(0)
-        self._inverse = (0, 0, np.zeros(0))
-        self._reserve(room)
-        self.packed[np.arange(q) * (np.arange(q) + 3) // 2] = 1.0
+        self.count, self.n_anchors, self._inverse = 0, len(anchors), (0, 0, np.zeros(0))
+        self._allocate(room)
+        for i in range(len(anchors)):
+            self.packed[i * (i + 3) // 2] = 1.0
         self._note(anchors, labels, smoothing)
+
+    def _allocate(self, wanted: int) -> None:
+        # Spare rows cost no memory until they are written, and put off copying a large factor.
+        room, dim, q = wanted + max(16, wanted // 64), self.basis.frame.shape[1], self.n_anchors
+        self._points, self._smoothing = np.empty((room, dim)), np.empty(room)
+        self._labels, self._stamps = np.empty(room, np.int64), np.empty(room, np.int64)
+        self.columns = aligned_zeros(dim + q, padded(room))
+        self.packed = np.zeros(room * (room + 1) // 2 + WIDE)
+        self._scratch = np.empty(q), np.zeros(padded(room + len(self.basis.recipe)))
 
     def _reserve(self, wanted: int) -> None:
         """Make room. The factor's memory grows by half, so copies cost O(n) per node."""
-        if wanted <= len(self._points):
-            return
-        # Spare rows cost no memory until they are written, and put off copying a large factor.
-        count, room = self.count, max(wanted, int(1.22 * len(self._points))) + max(16, wanted // 64)
+        old, count = dict(vars(self)), self.count
+        self._allocate(max(wanted, int(1.22 * len(self._points))))
         for name in ("_points", "_labels", "_stamps", "_smoothing"):
-            old = getattr(self, name)
-            new = np.empty((room, *old.shape[1:]), dtype=old.dtype)
-            new[:count] = old[:count]
-            setattr(self, name, new)
-        columns = aligned_zeros(len(self.columns), padded(room))
-        packed = np.zeros(room * (room + 1) // 2 + WIDE)
-        columns[:, :count] = self.columns[:, :count]
+            getattr(self, name)[:count] = old[name][:count]
+        self.columns[:, :count] = old["columns"][:, :count]
         used = count * (count + 1) // 2
-        packed[:used] = self.packed[:used]
-        self.columns, self.packed = columns, packed
-        self._scratch = np.empty(self.n_anchors), np.zeros(padded(room + len(self.basis.recipe)))
+        self.packed[:used] = old["packed"][:used]
 
     def _note(self, points: Array, labels: IntArray, smoothing: Array) -> None:
         new = slice(self.count, self.count + len(points))
@@ -250,7 +263,8 @@ class Factor:
 
     def _extend(self, points: Array, labels: IntArray, smoothing: Array) -> float:
         """Add rows for the points that pass. Return the largest |ℓ| met."""
-        self._reserve(self.count + len(points))
+        if self.count + len(points) > len(self._points):
+            self._reserve(self.count + len(points))
         added, largest = self._extend_until_refusal(points, smoothing)
         if added == len(points):
             self._note(points, labels, smoothing)

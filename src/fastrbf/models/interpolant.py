@@ -76,7 +76,8 @@ class Interpolant:
 
     def bumpiness(self) -> Array:
         """λᵀΦλ for each output."""
-        return np.square(self.newton[:, self.factor.n_anchors : self.count]).sum(axis=1)
+        innovations = self.newton[:, self.factor.n_anchors : self.count]
+        return np.vecdot(innovations, innovations)
 
     def loo_residuals(self) -> Array:
         """Each value less its prediction from the other nodes. NaN if the tail needs the node."""

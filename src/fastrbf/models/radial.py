@@ -11,6 +11,7 @@ import numpy as np
 from fastrbf._types import Array, IntArray
 from fastrbf_kernels import _radial
 from fastrbf_kernels._basis import Basis
+from fastrbf_kernels._blas import single_threaded_blas
 from fastrbf_kernels._evaluate import assemble
 from fastrbf_kernels._simd import WIDE
 from fastrbf_kernels._threads import run_split
@@ -101,7 +102,8 @@ def monomials(basis: Basis, points: Array) -> Array:
 
 def plain_basis(shape: Shape, points: Array) -> Basis:
     """A basis without anchors, with monomials scaled to the points' bounding box."""
-    low, high = np.minimum.reduce(points), np.maximum.reduce(points)
+    by_coordinate = points.T.copy()  # NumPy is slow to reduce across short rows.
+    low, high = np.minimum.reduce(by_coordinate, 1), np.maximum.reduce(by_coordinate, 1)
     half = (high - low) / 2
     frame = np.array([low + half, 1 / (half + (half == 0))])
     recipe = monomial_recipe(points.shape[1], shape.degree)
@@ -119,11 +121,18 @@ def anchored_basis(shape: Shape, points: Array) -> tuple[Basis, IntArray]:
     if len(basis.recipe) == 1:
         return Basis(*basis[:-1], np.ones((1, 1))), np.zeros(1, dtype=np.int64)
     terms = monomials(basis, points)
-    triangle, order = lapack.dgeqp3(terms.T)[:2]
-    pivots = np.abs(np.diagonal(triangle))
-    anchors = order[: np.count_nonzero(pivots > RANK_TOLERANCE * pivots[0])].astype(np.int64) - 1
-    invert = np.linalg.inv if len(anchors) == terms.shape[1] else np.linalg.pinv
-    return basis._replace(lagrange=np.ascontiguousarray(invert(terms[anchors]))), anchors
+    with single_threaded_blas():  # Its threads gain nothing here, and would spin against ours.
+        triangle, order = lapack.dgeqp3(terms.T)[:2]
+        pivots = np.abs(triangle.diagonal())
+        rank = np.count_nonzero(pivots > RANK_TOLERANCE * pivots[0])
+        anchors = order[:rank].astype(np.int64) - 1
+        invert = np.linalg.inv if rank == terms.shape[1] else np.linalg.pinv
+        return Basis(*basis[:-1], np.ascontiguousarray(invert(terms[anchors]))), anchors
+
+
+def value_at_zero(basis: Basis) -> float:
+    """φ(0)."""
+    return _radial.radial_at_zero.py_func(basis.kind)  # type: ignore[attr-defined]
 
 
 def kernel_matrix(basis: Basis, points: Array, nodes: Array) -> Array:

@@ -46,11 +46,12 @@ def perturbed(
     """An admissible point near each centre, whatever the constraints."""
     ratio = _TUNING.min_deviation / _TUNING.max_deviation
     spreads = _TUNING.max_deviation * ratio ** rng.random((len(centres), 1))
-    if False in space.continuous:
+    if space.any_discrete and False in space.continuous:
         spreads = np.maximum(
             spreads, np.where(space.continuous, 0, 0.6 / np.maximum(space.steps, 1))
         )
     steps = spreads * rng.standard_normal(centres.shape)
     if space.dim > _TUNING.mean_coordinates_perturbed:
         steps *= rng.random(steps.shape) < _TUNING.mean_coordinates_perturbed / space.dim
-    return space.snap(np.minimum(np.maximum(centres + steps, low), high))
+    points = np.minimum(np.maximum(centres + steps, low), high)
+    return space.snap(points) if space.rounds else points

@@ -4,6 +4,7 @@ import numpy as np
 
 from fastrbf._types import Array
 from fastrbf.record.ledger import Ledger
+from fastrbf_kernels._neighbours import closest
 
 
 def crowding_point(ledger: Ledger, u: Array, min_distance: float) -> int | None:
@@ -12,13 +13,13 @@ def crowding_point(ledger: Ledger, u: Array, min_distance: float) -> int | None:
     Points that differ in a discrete variable are never too near, however fine its steps.
     """
     taken = ledger.taken_u
-    # One coordinate rules out nearly all of them.
-    close = (np.abs(taken[:, 0] - u.item(0)) <= min_distance).nonzero()[0]
-    if not len(close):
+    nearest, square = closest(taken, len(taken), np.ascontiguousarray(u))
+    if square > min_distance**2:
         return None
-    offsets = taken[close] - u
-    distances = np.vecdot(offsets, offsets)
-    if False in ledger.space.continuous:
-        distances[offsets[:, ~ledger.space.continuous].any(axis=1)] = np.inf
-    nearest = distances.argmin()
-    return close.item(nearest) if distances.item(nearest) <= min_distance**2 else None
+    if not ledger.space.any_discrete:
+        return nearest
+    offsets = taken - u
+    squares = np.vecdot(offsets, offsets)
+    squares[offsets[:, ~ledger.space.continuous].any(axis=1)] = np.inf
+    nearest = int(squares.argmin())
+    return nearest if squares.item(nearest) <= min_distance**2 else None

@@ -88,21 +88,21 @@ class GaussianProcess:
         if readings.single:
             slopes = np.fmin(self.transform.relative_slopes(readings.values), 1.0)
             smoothing += self._noise * readings.variances * np.square(slopes).mean(axis=1)
-        nodes, labels = self._scaled(readings.points), np.arange(count)
-        kept = len(earlier.points) if earlier else 0
-        if (
-            earlier is not None
-            and readings.points[:kept].tobytes() == earlier.points.tobytes()
-            and readings.variances[:kept].tobytes() == earlier.variances.tobytes()
-        ):
+        kept = 0 if earlier is None else _shared_rows(earlier, readings)
+        nodes, labels = self._scaled(readings.points[kept:]), np.arange(kept, count)
+        if kept:
             self._factor.truncate(self._fit.count)
-            self._factor.append(nodes[kept:], labels[kept:], smoothing[kept:])
+            self._factor.truncate(int(self._factor.labels.searchsorted(kept)))
+            self._factor.append_on_same_anchors(nodes, labels, smoothing[kept:])
         else:
             shape = Shape(self.learnt.kernel, 0, EPSILON[self.learnt.kernel])
             self._factor: Factor = Factor(shape, nodes, labels, smoothing)
         self._smoothing = smoothing
         self._reading_noise = self._noise * readings.single
-        self._condition(self.transform(readings.values[self._factor.labels]).T)
+        values = readings.values
+        self._condition(
+            self.transform(values if self._factor.count == count else values[self._factor.labels]).T
+        )
 
     def expect(self, points: Array) -> None:
         """Lower the variance as readings at these points will, in place of any expected before."""
@@ -179,8 +179,11 @@ class GaussianProcess:
     def _is_surprised(self, readings: Readings) -> bool:
         if self._readings is None or readings.values.shape[1] > 1:
             return False
-        newest, values = self.transform(readings.values[-1])[0], self._fit.values
-        return bool(max(values.min() - newest, newest - values.max()) > TUNING.max_surprise)
+        newest, values = (
+            self.transform.of_first(readings.values.item(-1)),
+            self._fit.values[0].tolist(),
+        )
+        return max(min(values) - newest, newest - max(values)) > TUNING.max_surprise
 
     def _learn(self, readings: Readings) -> None:
         count, thorough = len(readings.points), self.until_thorough <= 0
@@ -202,7 +205,7 @@ class GaussianProcess:
 
     def _scaled(self, points: Array) -> Array:
         features = self._coordinates.features(points, self._log_warps)
-        return np.multiply(features, self._feature_scales, order="C")
+        return np.ascontiguousarray(features * self._feature_scales)
 
     def _mean(self, scaled: Array) -> Array:
         fit = self._fit
@@ -215,15 +218,28 @@ class GaussianProcess:
         return mean
 
     def _condition(self, values: Array) -> None:
-        missing = np.isnan(values)
         freedom: Any = max(values.shape[1] - 1, 1)
-        if missing.any():
+        self._fit: Interpolant = Interpolant(self._factor, values)
+        bumpiness = self._fit.bumpiness()
+        if not math.isfinite(sum(bumpiness.tolist()) + sum(values[:, 0].tolist())):
+            missing = np.isnan(values)
             values = _filled(self._factor, values, missing)
             freedom = np.maximum(freedom - missing.sum(axis=1), 1)
-        self._fit: Interpolant = Interpolant(self._factor, values)
-        self.deviations = np.sqrt(self._fit.bumpiness() / freedom)
-        if (values == values[:, :1]).all():
+            self._fit = Interpolant(self._factor, values)
+            bumpiness = self._fit.bumpiness()
+        self.deviations = np.sqrt(bumpiness / freedom)
+        if values.item(0, 0) == values.item(0, -1) and (values == values[:, :1]).all():
             self.deviations[:] = _CONSTANT_DEVIATION
+
+
+def _shared_rows(earlier: Readings, later: Readings) -> int:
+    """How many leading readings have the same points and variances."""
+    count = min(len(earlier.points), len(later.points))
+    if earlier.variances[:count].tobytes() != later.variances[:count].tobytes():
+        return 0
+    if earlier.points[:count].tobytes() == later.points[:count].tobytes():
+        return count
+    return int((earlier.points[:count] != later.points[:count]).argmax()) // later.points.shape[1]
 
 
 def _filled(factor: Factor, values: Array, missing: np.ndarray) -> Array:

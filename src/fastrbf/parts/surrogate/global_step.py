@@ -48,8 +48,10 @@ class GlobalStep:
             return None
         merits = surrogate.merit(points, margin)
         order = (-merits).argsort(kind="stable")
-        self._carried_over = points[order[: 3 * TUNING.carried_over : 3]]
-        for index in order[merits[order] > -np.inf].tolist():
+        self._carried_over = points.take(order[: 3 * TUNING.carried_over : 3], 0)
+        for index in order.tolist():
+            if not merits.item(index) > -np.inf:
+                break
             if crowding_point(context.ledger, points[index], surrogate.spacing) is None:
                 return Proposal(points[index], "global")
         return None
@@ -69,9 +71,10 @@ class GlobalStep:
     def _nearby(self) -> Array:
         """Perturbations of the best evaluation, and of the last step's best candidates."""
         ledger, space = self._context.ledger, self._context.space
-        best = ledger.u[[] if ledger.best is None else [ledger.best] * TUNING.near_best]
+        best = ledger.u[:0] if ledger.best is None else ledger.u[ledger.best, None]
         leading = self._carried_over[: TUNING.near_carried_over // 4].repeat(4, axis=0)
-        points = perturbed(space, self._context.rng, np.concatenate([best, leading]), *self._cube)
+        centres = np.concatenate([best.repeat(TUNING.near_best, axis=0), leading])
+        points = perturbed(space, self._context.rng, centres, *self._cube)
         if space.constraints is None or not len(points):
             return points
         feasible = points[:0]

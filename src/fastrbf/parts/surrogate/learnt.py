@@ -96,7 +96,7 @@ class LearntSurrogate:
         if not archive.space.dim:
             return False
         composite = archive.goal.composite and np.isnan(archive.noise).all()
-        layout = (archive, archive.space, archive.outputs.shape[1], archive.n_modelled, composite)
+        layout = (archive, archive.space, archive.goal.n_outputs, archive.n_modelled, composite)
         if layout != self._layout:
             self._layout, self._composite = layout, composite
             self._start(archive)
@@ -109,7 +109,9 @@ class LearntSurrogate:
         pending = list(context.ledger.pending)
         if changed or pending != self._pending or len(archive) > self._read:
             self._read, self._pending, self._incumbent = len(archive), pending, None
-            expected = archive.u[archive.failed][-TUNING.max_failures :]
+            expected = archive.u[:0]
+            if not archive.all_succeeded_exactly:
+                expected = archive.u[archive.failed][-TUNING.max_failures :]
             if pending:
                 expected = np.vstack([expected, self._enclosed(context.ledger.pending_u)])
             self.model.expect(expected)
@@ -153,11 +155,14 @@ class LearntSurrogate:
         """The best feasible value: by the model under noise, and believing it at pending points."""
         if self._incumbent is None:
             ledger, best = self._context.ledger, np.inf
-            believed = ledger.pending_u
+            believed = ledger.pending_u if ledger.pending else ledger.u[:0]
             if self._noisy:
                 order = np.lexsort((ledger.y, ledger.violation))[: self._max_nodes]
                 believed = np.vstack([ledger.u[order[~ledger.failed[order]]], believed])
                 believed = believed[ledger.space.violation(believed) == 0]
+            elif ledger.all_succeeded_exactly and ledger.goal.spec.limits.penalty is None:
+                if ledger.best is not None and ledger.violation.item(ledger.best) == 0:
+                    best = ledger.y.item(ledger.best)
             else:
                 best = np.fmin.reduce(ledger.y[ledger.violation == 0], initial=np.inf)
             if len(believed):
@@ -224,13 +229,13 @@ class LearntSurrogate:
             rows, others = np.flatnonzero(inside), ~inside & ~archive.failed
             values = archive.y[others].clip(-LARGEST_VALUE, LARGEST_VALUE)
             elsewhere = Scatter.of(archive.u[others], values)
-        columns = np.concatenate([archive.objectives[rows], archive.excess[rows]], axis=1)
+        points, columns = archive.u.take(rows, 0), archive.objectives.take(rows, 0)
+        if archive.n_modelled:
+            columns = np.concatenate([columns, archive.excess.take(rows, 0)], axis=1)
         if not self._composite:
-            if archive.goal.n_objectives == 1:  # This includes any penalty on constraints.
-                columns[:, 0] = np.where(archive.failed[rows], columns[:, 0], archive.y[rows])
-            self.model.fit(archive.u[rows], columns, archive.noise[rows], elsewhere)
+            self.model.fit(points, columns, archive.noise[rows] if self._noisy else None, elsewhere)
             return
-        self.model.fit(archive.u[rows], archive.outputs[rows])
+        self.model.fit(points, archive.outputs.take(rows, 0))
         self._errors = self.model.standard_errors(TUNING.error_samples)
         columns, k = columns.clip(-LARGEST_VALUE, LARGEST_VALUE), archive.goal.n_objectives
         self._goal_transform = centred("least", columns[:, :k])

@@ -74,11 +74,8 @@ class Prediction:
         It counts from `margin` below `best`, in transformed units, but at most half way down.
         """
         mean, std, transform = self._posterior
-        centre, width = transform.centre.item(0), transform.width.item(0)
-        level, least = [
-            math.copysign(math.log1p(abs(value - centre) / width), value - centre)
-            for value in (best, floor if floor is not None and floor < best else -math.inf)
-        ]
+        level = transform.of_first(best)
+        least = transform.of_first(floor) if floor is not None and floor < best else -math.inf
         level, gains = max(level - margin, (level + least) / 2), np.empty(len(mean))
         log_improvements(np.ascontiguousarray(mean), np.ascontiguousarray(std), level, least, gains)
         return gains

@@ -123,15 +123,16 @@ class Evolution:
         Among ripples it averages, and in batches the rounds are too few to do without it.
         """
         is_serial = not self._ledger.pending and self._context.wanted == 1
-        lead = np.diff(self._agreement.reshape(2, -1).max(axis=1))[0]  # Of the smoothing variants.
-        return is_serial and bool(lead < -TUNING.interpolation_lead)
+        agreements, half = self._agreement.tolist(), N_VARIANTS // 2
+        lead = max(agreements[half:]) - max(agreements[:half])  # Of the smoothing variants.
+        return is_serial and lead < -TUNING.interpolation_lead
 
     def _generation_size(self) -> float:
         if not self._is_careful:
             return self.offspring * (TUNING.returned_share if self._ledger.pending else 1)
         # Ripples call for many offspring, and a model that ranks well shows that there are none.
         low, high = TUNING.smooth_agreements
-        smoothness = min(max((self._agreement.max() - low) / (high - low), 0), 1)
+        smoothness = min(max((max(self._agreement.tolist()) - low) / (high - low), 0), 1)
         fewest = min(TUNING.min_generation * math.sqrt(self._context.space.dim + 1), self.offspring)
         return self.offspring * (fewest / self.offspring) ** smoothness
 

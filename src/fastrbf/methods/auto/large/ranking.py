@@ -7,7 +7,7 @@ import numpy as np
 from fastrbf._types import Array, IntArray
 from fastrbf.models.factor import Factor
 from fastrbf.models.interpolant import Interpolant
-from fastrbf.models.radial import Shape
+from fastrbf.models.radial import Shape, anchored_basis
 from fastrbf.record.ledger import Ledger
 from fastrbf.search.distribution import Distribution
 
@@ -68,6 +68,7 @@ class RankingModel:
         self._values = np.vstack([_warped(ledger.y[nodes]), ledger.excess[nodes].T])
         enough = len(nodes) >= TUNING.min_nodes_for_quadratic * _coefficients(points.shape[1])
         self._shape = Shape("cubic", 2 if enough else 1)
+        self._anchored = anchored_basis(self._shape, self._points)
         self._fits: dict[int, Interpolant] = {}
 
     def covers(self, u: Array) -> bool:
@@ -94,7 +95,9 @@ class RankingModel:
             squares = np.maximum(np.square(self._points).sum(axis=1), TUNING.min_square)
             amounts = TUNING.smoothings[smoothing] * squares**TUNING.falloff
             labels = np.arange(len(squares))
-            factor = Factor(self._shape, self._points, labels, amounts, TUNING.min_power)
+            factor = Factor(
+                self._shape, self._points, labels, amounts, TUNING.min_power, self._anchored
+            )
             self._fits[smoothing] = Interpolant(factor, self._values[:, factor.labels])
         return self._fits[smoothing]((points - self._centre) @ self._whitening)
 
