@@ -1,145 +1,241 @@
-"""The loops of a Gaussian process's likelihood: its matrix, its transform and its gradient.
+"""A Gaussian process's penalised deviance and its gradient. See `fastrbf.models.learnt.likelihood`.
 
-`columns` holds a column per scaled point. Its width, like that of `slopes`, is a multiple of WIDE.
+Matrices and vectors over the readings have a multiple of WIDE as their width.
 """
 
 import math
 
-import numpy as np
+from fastrbf_kernels._basis import dot
+from fastrbf_kernels._cholesky import ROWS, finish_row, pivot_of, subtract_rows
+from fastrbf_kernels._jit import Array, IntArray, keep_small, kernel, leaf
+from fastrbf_kernels._radial import radial, radial_slope
+from fastrbf_kernels._simd import BLOCK, at, fill_block, fma, keep_first, load_block, store, total
 
-from fastrbf_kernels._jit import Array, keep_small, kernel, reordering_kernel
-from fastrbf_kernels._radial import radial, radial_slope, squared_distances
-from fastrbf_kernels._simd import WIDE, at, fill_wide, fma, keep_first, load_wide, store, total
-
-
-@kernel
-def correlate(
-    kind: int, points: Array, diagonal: Array, columns: Array, slopes: Array, matrix: Array
-) -> None:
-    """Fill `columns`, `matrix` with φ + diag(`diagonal`), and `slopes` with 2 dφ/d(r²)."""
-    count, dim = points.shape
-    stride = columns.shape[1]
-    row = np.empty(stride)
-    for j in range(count):
-        for k in range(dim):
-            columns[k, j] = points[j, k]
-    for j in range(count):
-        for first in range(0, count, WIDE):
-            t = squared_distances(columns, first, points, j * dim, dim)
-            phi = radial(kind, t)
-            # Products of tiny correlations would be subnormal numbers, which are slow.
-            phi = (phi + 1e-14) - 1e-14
-            store(row, first, phi)
-            store(slopes, j * stride + first, keep_first(radial_slope(kind, t, phi), count - first))
-        for i in range(count):
-            matrix[j, i] = row[i]
-        matrix[j, j] += diagonal[j]
+NUGGET, NOISE, WIDTH = -3, -2, -1
+"""The last three unknowns, each a logarithm. Before them come the scales and the warps."""
+SLOPES, MINUS_INVERSE, ROOT = range(3)
+"""The square `matrices`: 2 dφ/d(r²), K and then −K⁻¹, and U⁻ᵀ where K = UᵀU."""
+ONES, VARIANCES, NOISES, NOISE_SLOPES, ROW, WHITENED_ONES = range(6)
+"""The `vectors`: K⁻¹1 normalised, and the readings' variances before and after the transform."""
+N_VECTORS = 6
+TRANSFORMED, BY_WIDTH, WEIGHTS = range(3)
+"""The `tables`, with a row for each output. The weights are K⁻¹r over the root of rᵀK⁻¹r."""
 
 
-@kernel
-def transform_values(
-    values: Array,
-    centres: Array,
-    widths: Array,
-    variances: Array,
-    out: Array,
-    by_width: Array,
-    noise: Array,
+@leaf
+def _transform(
+    values: Array, centres: Array, widths: Array, widening: float, tables: Array, vectors: Array
 ) -> tuple[float, float]:
-    """Write ±log(1 + |y − centre|/width) for each row of values, and its slope by log width.
+    """Write ±log(1 + |y − centre|/width), the variances after that, and slopes by log width.
 
-    `noise` gets each reading's relative variance after the transform, and that one's slope.
     Return the mean of −2 log of the transform's derivative, and its slope too.
     """
     keep_small()
     outputs, count = values.shape
-    jacobian, slope = 0.0, 0.0
-    for i in range(count):
-        noise[0, i] = noise[1, i] = 0.0
+    jacobian = slope = 0.0
     for j in range(outputs):
-        jacobian += count * math.log(widths[j])
+        width = widths[j] * widening
+        jacobian += count * math.log(width)
         for i in range(count):
             offset = values[j, i] - centres[j]
-            size = math.log1p(abs(offset) / widths[j])
-            relative = widths[j] / (widths[j] + abs(offset))
-            out[j, i] = math.copysign(size, offset)
-            by_width[j, i] = -offset / (widths[j] + abs(offset))
-            jacobian += size
-            slope += relative
-            variance = variances[i] * relative * relative / outputs
-            noise[0, i] += variance
-            noise[1, i] += 2.0 * variance * (1.0 - relative)
-    return 2.0 * jacobian / values.size, 2.0 * slope / values.size
+            size, relative = math.log1p(abs(offset) / width), width / (width + abs(offset))
+            tables[TRANSFORMED, j, i] = math.copysign(size, offset)
+            tables[BY_WIDTH, j, i] = -offset / (width + abs(offset))
+            jacobian, slope = jacobian + size, slope + relative
+            variance = vectors[VARIANCES, i] * relative * relative / outputs
+            vectors[NOISES, i] = vectors[NOISES, i] * (j > 0) + variance
+            change = 2.0 * variance * (1.0 - relative)
+            vectors[NOISE_SLOPES, i] = vectors[NOISE_SLOPES, i] * (j > 0) + change
+    return 2.0 * jacobian / (outputs * count), 2.0 * slope / (outputs * count)
 
 
-@reordering_kernel
-def weigh(root: Array, values: Array, weights: Array, misfits: Array) -> float:
-    """With K⁻¹ = root·rootᵀ, write K⁻¹r and rᵀK⁻¹r for each row's residuals r about its mean.
+@leaf
+def _correlate(kind: int, columns: Array, matrix: Array, slopes: Array) -> None:
+    keep_small()
+    count, stride = matrix.shape
+    for j in range(count):
+        for first in range(0, count, BLOCK):
+            t = fill_block(0.0)
+            for k in range(len(columns)):
+                step = load_block(columns, k * stride + first) - at(columns, k * stride + j)
+                t = fma(step, step, t)
+            # Products of tiny correlations would be subnormal numbers, which are slow.
+            phi = keep_first((radial(kind, t) + 1e-14) - 1e-14, count - first)
+            store(matrix, j * stride + first, phi)
+            store(slopes, j * stride + first, radial_slope(kind, t, phi))
 
-    `root` is upper triangular. The last row of `values` holds ones, and its weights are scaled to
-    a misfit of 1. Return log(|K|·1ᵀK⁻¹1).
+
+@leaf
+def _invert(matrix: Array, root: Array) -> float:
+    """Write U⁻ᵀ, and −K⁻¹ over K. Return log|K|, or NaN if K is not positive definite."""
+    keep_small()
+    (count, stride), log_determinant = matrix.shape, 0.0
+    for first in range(0, count * stride, BLOCK):
+        store(root, first, fill_block(0.0))
+    for top in range(0, count, ROWS):
+        for block in range(0, count, BLOCK):
+            if block + BLOCK > top:
+                subtract_rows(matrix, top, count, block, matrix, matrix, 0, top)
+            if block < top:
+                subtract_rows(root, top, count, block, matrix, root, block, top)
+        product = 1.0
+        for i in range(top, min(top + ROWS, count)):
+            pivot, root[i, i] = pivot_of(matrix, top, i), 1.0
+            if not pivot > 0:
+                return math.nan
+            finish_row(matrix, matrix, top, i, 1 / math.sqrt(pivot), i, count)
+            finish_row(root, matrix, top, i, 1 / math.sqrt(pivot), 0, i + 1)
+            product *= pivot
+        log_determinant += math.log(product)
+    for first in range(0, count * stride, BLOCK):
+        store(matrix, first, fill_block(0.0))
+    for top in range(0, count, ROWS):
+        for block in range(0, count, BLOCK):
+            subtract_rows(matrix, top, count, block, root, root, max(top, block), count)
+    return log_determinant
+
+
+@leaf
+def _weigh(root: Array, values: Array, ones: Array, whitened: Array, weights: Array) -> float:
+    """Write the weights of the values' residuals r about their mean. Return rᵀK⁻¹r.
+
+    `ones` is U⁻ᵀ1 normalised, or zero if there is no mean to take out.
     """
-    count, last = len(root), len(values) - 1
-    whitened, log_determinant = np.zeros((2, count)), 0.0
-    for c in range(last, -1, -1):
-        own = whitened[1 if c < last else 0]
-        for j in range(count):
-            own[j] = 0.0
-        for i in range(count):
-            row, rest, value = root[i, i:], own[i:], values[c, i]
-            for j in range(len(row)):
-                rest[j] += value * row[j]
-        along = misfit = 0.0
-        for j in range(count if c < last else 0):
-            along += own[j] * whitened[0, j]
-        for j in range(count):
-            own[j] -= along * whitened[0, j]
-            misfit += own[j] * own[j]
-        misfits[c] = misfit + 1e-280
-        for j in range(count if c == last else 0):
-            own[j] /= math.sqrt(misfit)
-            log_determinant -= 2.0 * math.log(root[j, j])
-        for i in range(count):
-            row, rest, weight = root[i, i:], own[i:], 0.0
-            for j in range(len(row)):
-                weight += row[j] * rest[j]
-            weights[c, i] = weight
-    return log_determinant + math.log(misfits[last])
+    keep_small()
+    count, stride = root.shape
+    for i in range(count):
+        whitened[i] = dot(root, i * stride, values, 0, i + 1)
+    along = dot(whitened, 0, ones, 0, count)
+    for i in range(count):
+        whitened[i] -= along * ones[i]
+    misfit = dot(whitened, 0, whitened, 0, count) + 1e-280
+    for block in range(0, count, BLOCK):
+        sums = fill_block(0.0)
+        for i in range(block, count):
+            sums = fma(load_block(root, i * stride + block), at(whitened, i), sums)
+        store(weights, block, sums / math.sqrt(misfit))
+    return misfit
+
+
+@leaf
+def _feature_slopes(columns: Array, slopes: Array, row: Array, j: int, by_feature: Array) -> None:
+    """Point j's derivatives of Σ S ∘ K, from its row of S. The last column has those by scale."""
+    keep_small()
+    count, stride = slopes.shape
+    for k in range(len(columns)):
+        linear = square = fill_block(0.0)
+        for first in range(0, count, BLOCK):
+            step = at(columns, k * stride + j) - load_block(columns, k * stride + first)
+            term = load_block(row, first) * load_block(slopes, j * stride + first) * step
+            linear, square = linear + term, fma(term, step, square)
+        by_feature[k, j] = 2.0 * total(linear)
+        by_feature[k, count] += total(square)
+
+
+@leaf
+def _soft_distance(offset: float, weight: float) -> tuple[float, float]:
+    length = math.sqrt(1 + offset * offset)
+    return weight * length, weight * offset / length
+
+
+@leaf
+def _prior(unknowns: Array, usual: Array, prior: Array, gradient: Array) -> float:
+    """Write the prior's gradient. `usual` has the modes of the log scales, noise and width."""
+    keep_small()
+    free, level, value, pulls = len(usual) - 2, 0.0, prior[3] * unknowns[NUGGET], 0.0
+    for i in range(free):
+        level += (unknowns[i] - usual[i]) / free
+    for i in range(free):
+        part, gradient[i] = _soft_distance(unknowns[i] - usual[i] - level, prior[1])
+        value, pulls = value + part, pulls + gradient[i]
+    part, pull = _soft_distance(level, prior[0])
+    for i in range(free):
+        gradient[i] += (pull - pulls) / free
+    for i in range(free, len(unknowns) + NUGGET):
+        value, gradient[i] = value - prior[2] * unknowns[i], -prior[2]
+    noise, gradient[NOISE] = _soft_distance(unknowns[NOISE] - usual[NOISE], prior[NOISE])
+    width, gradient[WIDTH] = _soft_distance(unknowns[WIDTH] - usual[WIDTH], prior[WIDTH])
+    gradient[NUGGET] = prior[3]
+    return value + part + noise + width
 
 
 @kernel
-def feature_slopes(
+def deviance(
+    kind: int,
+    epsilon: float,
+    features: Array,
+    centres: Array,
+    widths: Array,
+    unknowns: Array,
+    gradient: Array,
+    variable: IntArray,
+    values: Array,
+    freedom: float,
+    log_unit: float,
+    usual: Array,
+    prior: Array,
     columns: Array,
-    slopes: Array,
-    inverse: Array,
-    ones: Array,
-    weights: Array,
-    pulls: Array,
+    matrices: Array,
+    vectors: Array,
+    tables: Array,
     by_feature: Array,
-    by_scale: Array,
-    diagonal: Array,
-) -> None:
-    """The derivatives of Σ S ∘ K, for S = inverse − ones² − Σ pulls·weights held fixed.
+) -> tuple[float, float]:
+    """Return the deviance, and the log ratio of the modelled noise's variance to the known one.
 
-    They are by each point's features, by the logarithm of each scale, and by K's diagonal.
+    The gradient lacks the data's part for the warps, which follows from `by_feature`. `prior` has
+    the weights of the level, the spread, the warps, the nugget, the noise and the width.
     """
-    count, stride = len(inverse), columns.shape[1]
-    row = np.zeros(stride)
-    for j in range(count):
-        own = ones[j]
+    keep_small()
+    outputs, count = values.shape
+    nugget, noise = math.exp(unknowns[NUGGET]), math.exp(unknowns[NOISE])
+    jacobian, slope = _transform(
+        values, centres, widths, math.exp(unknowns[WIDTH]), tables, vectors
+    )
+    for k in range(len(columns)):
+        scale, by_feature[k, count] = epsilon * math.exp(unknowns[variable[k]]), 0.0
         for i in range(count):
-            row[i] = inverse[j, i] - own * ones[i]
-        for c in range(len(weights)):
-            own = pulls[c, j]
-            for i in range(count):
-                row[i] -= own * weights[c, i]
-        diagonal[j] = row[j]
-        for k in range(len(columns)):
-            linear, square = fill_wide(0.0), fill_wide(0.0)
-            for first in range(0, count, WIDE):
-                step = at(columns, k * stride + j) - load_wide(columns, k * stride + first)
-                term = load_wide(row, first) * load_wide(slopes, j * stride + first) * step
-                linear += term
-                square = fma(term, step, square)
-            by_feature[k, j] = 2.0 * total(linear)
-            by_scale[k] += total(square)
+            columns[k, i] = features[i, k] * scale
+    matrix, root, ones, row = matrices[MINUS_INVERSE], matrices[ROOT], vectors[ONES], vectors[ROW]
+    _correlate(kind, columns, matrix, matrices[SLOPES])
+    whitened_ones = vectors[WHITENED_ONES]
+    for i in range(count):
+        matrix[i, i] += nugget + noise * vectors[NOISES, i]
+        ones[i], row[i] = 1.0, 0.0
+    value = _invert(matrix, root)
+    if value != value:
+        return math.inf, 0.0
+    misfit = _weigh(root, ones, row, whitened_ones, ones)
+    for i in range(count):
+        whitened_ones[i] /= math.sqrt(misfit)
+    value += math.log(misfit) + (count - 1) * jacobian + _prior(unknowns, usual, prior, gradient)
+    by_log_misfit, log_ratio = (count - 1) / outputs, 0.0
+    for j in range(outputs):
+        misfit = _weigh(root, tables[TRANSFORMED, j], whitened_ones, row, tables[WEIGHTS, j])
+        value += (count - 1) / outputs * math.log(misfit)
+        if j == 0 and freedom > 0:  # The χ² evidence x + e⁻ˣ − 1, continued linearly below −2.
+            log_ratio = math.log(misfit / (count - 1)) + unknowns[NOISE] - log_unit
+            log_ratio += 2 * (math.log(widths[0]) + unknowns[WIDTH])
+            knee = max(log_ratio, -2.0)
+            pull = 1 - math.exp(-knee)
+            value += freedom * (knee - pull + pull * (log_ratio - knee))
+            by_log_misfit += freedom * pull
+            gradient[NOISE] += freedom * pull
+            gradient[WIDTH] += 2 * freedom * pull
+        along = dot(tables[WEIGHTS, j], 0, tables[BY_WIDTH, j], 0, count)
+        gradient[WIDTH] += 2 * by_log_misfit * along / math.sqrt(misfit)
+    # The differential is Σ S ∘ dK, where S = K⁻¹ − ones² − by_log_misfit·Σ weights².
+    for i in range(count):
+        for first in range(0, count, BLOCK):
+            s = fma(load_block(ones, first), ones[i], load_block(matrix[i], first))
+            for j in range(outputs):
+                weights = tables[WEIGHTS, j]
+                s = fma(load_block(weights, first), by_log_misfit * weights[i], s)
+            store(row, first, -s)
+        _feature_slopes(columns, matrices[SLOPES], row, i, by_feature)
+        gradient[NUGGET] += nugget * row[i]
+        gradient[NOISE] += noise * row[i] * vectors[NOISES, i]
+        gradient[WIDTH] += noise * row[i] * vectors[NOISE_SLOPES, i]
+    gradient[WIDTH] += (count - 1) * slope
+    for k in range(len(columns)):
+        gradient[variable[k]] += by_feature[k, count]
+    return value, log_ratio

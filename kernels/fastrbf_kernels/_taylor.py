@@ -1,10 +1,10 @@
 """The loops of a local quadratic fit. None allocates, so that each compiles quickly."""
 
 import math
-from typing import Any
 
-from fastrbf_kernels._jit import Array, inline, keep_small, kernel, leaf
-from fastrbf_kernels._simd import BLOCK, at, fill_block, fma, keep_first, load_block, store, total
+from fastrbf_kernels._cholesky import ROWS, finish_row, pivot_of, subtract_rows
+from fastrbf_kernels._jit import Array, keep_small, kernel, leaf
+from fastrbf_kernels._simd import BLOCK, at, fill_block, fma, load_block, store, total
 
 
 @kernel
@@ -41,11 +41,6 @@ def normalise(
     return missing
 
 
-@inline
-def _covariance(t: Any, series: Array, nugget: float) -> Any:
-    return fma(t, fma(t, fma(t, fma(t, at(series, 3), at(series, 2)), 1.0), at(series, 0)), nugget)
-
-
 @kernel
 def factorise(
     offsets: Array,
@@ -77,47 +72,28 @@ def factorise(
     first, fourth = prior[0] * (typical if typical > 1 else 1.0), prior[1] * w * w
     series[0], series[1], series[2], series[3], series[7] = first, 1.0, w, fourth, typical
     series[4], series[5], series[6] = prior[2] * w, prior[3] * w * w, prior[4] * w * w * w
-    for top in range(0, count, 3):
-        # Three rows share each pass over the earlier ones. Past the last, it is made again.
-        i1, i2 = top + (top + 1 < count), top + 2 if top + 2 < count else top
-        start, lengths = top // BLOCK * BLOCK, (count + dim) * stride
-        for block in range(start, count, BLOCK):
-            s0 = s1 = s2 = fill_block(0.0)
-            for k in range(dim):
-                x = load_block(upper, (count + k) * stride + block)
-                s0 = fma(x, at(offsets, top * dim + k), s0)
-                s1 = fma(x, at(offsets, i1 * dim + k), s1)
-                s2 = fma(x, at(offsets, i2 * dim + k), s2)
-            x = load_block(upper, lengths + block) * isotropy
-            s0 = fma(x, at(upper, lengths + top), _covariance(s0, series, nugget))
-            s1 = fma(x, at(upper, lengths + i1), _covariance(s1, series, nugget))
-            s2 = fma(x, at(upper, lengths + i2), _covariance(s2, series, nugget))
-            for k in range(0, top * stride, stride):
-                x = -load_block(upper, k + block)
-                s0 = fma(x, at(upper, k + top), s0)
-                s1 = fma(x, at(upper, k + i1), s1)
-                s2 = fma(x, at(upper, k + i2), s2)
-            store(upper, top * stride + block, s0)
-            store(upper, i1 * stride + block, s1)
-            store(upper, i2 * stride + block, s2)
-        for i in range(top, top + 3 if top + 3 < count else count):
-            t, row = at(upper, lengths + i), i * stride
+    lengths = (count + dim) * stride
+    for top in range(0, count, ROWS):
+        end = min(top + ROWS, count)
+        for block in range(top & -BLOCK, count, BLOCK):
+            for i in range(top, end):
+                s = fill_block(0.0)
+                for k in range(dim):
+                    x = load_block(upper, (count + k) * stride + block)
+                    s = fma(x, at(offsets, i * dim + k), s)
+                s = fma(s, fma(s, fma(s, fma(s, fourth, w), 1.0), first), nugget)
+                s = fma(load_block(upper, lengths + block), isotropy * at(upper, lengths + i), s)
+                store(upper, i * stride + block, s)
+            subtract_rows(upper, top, count, block, upper, upper, 0, top)
+        for i in range(top, end):
+            t = at(upper, lengths + i)
             own = nugget + t * t * t * (series[4] + t * (series[5] + t * series[6]))
             rounding = 1e-13 * (nugget + t * (first + t * (1 + isotropy + t * (w + t * fourth))))
-            pivot = at(upper, row + i)
-            for k in range(top * stride, row, stride):
-                pivot -= at(upper, k + i) * at(upper, k + i)
-            pivot += own + rounding
+            pivot = pivot_of(upper, top, i) + own + rounding
             if not 0 < pivot < math.inf:
                 return False
-            root = math.sqrt(pivot)
-            for block in range(start, count, BLOCK):
-                s0 = load_block(upper, row + block)
-                for k in range(top * stride, row, stride):
-                    s0 = fma(load_block(upper, k + block), -at(upper, k + i), s0)
-                s0 = keep_first(s0 * (1 / root), count - block)
-                store(upper, row + block, s0 - keep_first(s0, i - block))
-            upper[i, i] = root
+            finish_row(upper, upper, top, i, 1 / math.sqrt(pivot), i, count)
+            upper[i, i] = math.sqrt(pivot)
     return True
 
 

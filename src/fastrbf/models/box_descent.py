@@ -1,5 +1,6 @@
 """Local minimisation within a box, for functions that cost less than a step of SciPy's solvers."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -25,12 +26,14 @@ def descend(
     best, _, trial = vectors
     best[:] = trial[:] = np.minimum(np.maximum(start, limits[0]), limits[1])
     value, gradient = objective(trial)
-    blocked = np.where(gradient > 0, trial <= limits[0], trial >= limits[1])
-    steepest = float(abs(gradient[~blocked]).max(initial=0.0))
+    ends = zip(gradient.tolist(), trial.tolist(), *limits.tolist(), strict=True)
+    slopes = [abs(g) for g, x, low, high in ends if not (x <= low if g > 0 else x >= high)]
+    steepest = max(slopes, default=0.0) if math.isfinite(sum(slopes)) else math.inf
     if not 1e-100 < steepest < 1e100:
         return value, best
     # The solver sees a gradient of order 1, and starts with the steepest descent.
-    hessian = np.diag(np.full(len(start), 1 / first_step))
+    hessian = np.zeros((len(start), len(start)))
+    hessian.ravel()[:: len(start) + 1] = 1 / first_step
     state = np.array([np.inf, first_step, 1.0, 0.0])
     limits = np.ascontiguousarray(limits)
     for _ in range(_MAX_EVALUATIONS):

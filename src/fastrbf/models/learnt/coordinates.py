@@ -34,14 +34,15 @@ class Coordinates:
     def of(cls, space: Space) -> "Coordinates":
         """The coordinates of a space's unit points."""
         owners = [owner for owner, _ in space.categories]
-        free, variable = np.unique(np.r_[space.owner, owners], return_inverse=True)
+        free, variable = space.free, space.free.searchsorted([*space.owner.tolist(), *owners])
         low, high = space.lower[space.owner], space.upper[space.owner]
         linear = [not getattr(space.variables[owner], "log", False) for owner in space.owner]
         wide = (low > 0) & (high / _MIN_RATIO_TO_WARP >= low)
         warped = np.flatnonzero(wide & np.array(linear, dtype=bool))
         choices = tuple(columns for _, columns in space.categories)
         log_warps = np.log(high[warped] - low[warped]) - np.log(low[warped])
-        return cls(variable, np.isin(free, owners), choices, warped, np.minimum(log_warps, 30.0))
+        categorical = np.array([i in owners for i in free.tolist()], dtype=bool)
+        return cls(variable, categorical, choices, warped, np.minimum(log_warps, 30.0))
 
     @classmethod
     def plain(cls, dim: int) -> "Coordinates":

@@ -10,7 +10,6 @@ from fastrbf._types import Array
 from fastrbf.models.box_descent import descend
 from fastrbf.models.learnt.coordinates import Coordinates
 from fastrbf.models.learnt.likelihood import (
-    NOISE,
     NUGGET,
     PRIOR,
     WIDTH,
@@ -50,7 +49,7 @@ TUNING = LearningTuning()
 def first_guess(coordinates: Coordinates) -> Hyperparameters:
     """The hyperparameters before any data."""
     last = np.log([TUNING.first_nugget, PRIOR.usual_noise, PRIOR.usual_width])
-    unknowns = np.r_[usual_log_scales(coordinates), coordinates.max_log_warps / 2, last]
+    unknowns = np.concatenate([usual_log_scales(coordinates), coordinates.max_log_warps / 2, last])
     return Hyperparameters("matern", "least", unknowns)
 
 
@@ -65,7 +64,7 @@ def learn(
     """Improve on `start`. A thorough search also starts afresh, and tries the other kernel."""
     columns = _telling_columns(readings.values)
     values = readings.values[:, columns]
-    rows = np.flatnonzero(~np.isnan(values).any(axis=1))
+    rows = (~np.logical_or.reduce(np.isnan(values), 1)).nonzero()[0]
     if len(rows) < 3 or not len(columns):
         return start
     if len(rows) > max_points:
@@ -88,9 +87,13 @@ def _deviance(found: tuple[float, Hyperparameters]) -> float:
     return found[0] + TUNING.gaussian_handicap * (found[1].kernel == "gaussian")
 
 
+def _within(value: float, low: float, high: float) -> float:
+    return min(max(value, low), high)
+
+
 def _telling_columns(values: Array) -> np.ndarray:
     """A sample of the outputs that vary, among those with the fewest missing values."""
-    columns = np.flatnonzero(np.fmax.reduce(values, axis=0) > np.fmin.reduce(values, axis=0))
+    columns = (np.fmax.reduce(values, axis=0) > np.fmin.reduce(values, axis=0)).nonzero()[0]
     if len(columns) > 1:
         missing = np.isnan(values).sum(axis=0)[columns]
         columns = columns[missing <= np.median(missing)]
@@ -111,7 +114,7 @@ class _Search:
         for name in CENTRES if signed else CENTRES[:2]:
             base, offsets = centred_with_offsets(name, values, (TUNING.width_quantile, 1.0))
             ratios = np.log(np.minimum(np.maximum(offsets / base.width, 1e-12), 1e12))
-            low, high = ratios.sum(axis=1) / values.shape[1]
+            low, high = (sum(row) / len(row) for row in ratios.tolist())
             # Ties at the centre, as on a floor, would draw the width down without end.
             ties = np.count_nonzero(np.abs(values - base.centre) < 1e-9 * base.width) / values.size
             low *= min(max(1 - TUNING.tie_weight * (ties - 1 / len(values)), 0.0), 1.0)
@@ -121,26 +124,32 @@ class _Search:
                 least = TUNING.min_width_in_noise * math.sqrt(readings.single)
                 low = max(low, math.log(least / base.width[0]))
             self._widths[name] = low, max(low, high + math.log(TUNING.max_width))
-        self._limits = np.empty((2, self._free + len(coordinates.warped) + 3))
-        self._limits[:, : self._free] = np.log(TUNING.scale_range)[:, None]
-        self._limits[0, self._free : NUGGET] = TUNING.min_log_warp
-        self._limits[1, self._free : NUGGET] = coordinates.max_log_warps
-        self._limits[:, NUGGET] = np.log(TUNING.nugget_range)
-        self._limits[:, NOISE] = np.log(TUNING.noise_range)
+        lows = [math.log(TUNING.scale_range[0])] * self._free + [TUNING.min_log_warp] * len(
+            coordinates.warped
+        )
+        highs = [math.log(TUNING.scale_range[1])] * self._free + coordinates.max_log_warps.tolist()
+        self._limits = np.array(
+            [
+                [*first, math.log(nugget), math.log(noise), 0.0]
+                for first, nugget, noise in zip(
+                    (lows, highs), TUNING.nugget_range, TUNING.noise_range, strict=True
+                )
+            ]
+        )
 
     def with_best_transform(self, start: Hyperparameters) -> Hyperparameters:
         """The likeliest of some transforms, with all else as it is."""
         if start.centre not in self._bases:
             start = start._replace(centre="least")
-        trials = [
-            (start.centre, float(np.clip(start.unknowns[WIDTH], *self._widths[start.centre])))
-        ]
+        trials = [(start.centre, _within(start.unknowns.item(WIDTH), *self._widths[start.centre]))]
         for name, (low, high) in self._widths.items():
             step = (high - low) / TUNING.widths_tried
             trials += [(name, low + (j + 0.2) * step) for j in range(TUNING.widths_tried)]
         pairs = [(self._bases[name], width) for name, width in trials]
         name, width = trials[self._deviance.compare(start, pairs[0][0], pairs).argmin()]
-        return Hyperparameters(start.kernel, name, np.append(start.unknowns[:WIDTH], width))
+        unknowns = start.unknowns.copy()
+        unknowns[WIDTH] = width
+        return Hyperparameters(start.kernel, name, unknowns)
 
     def with_kernel(self, start: Hyperparameters, kernel: str) -> Hyperparameters:
         """A start for another kernel: a Gaussian needs shorter length scales and more nugget."""
