@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from fastrbf_kernels._jit import Array, keep_small, kernel, leaf
+from fastrbf_kernels._jit import Array, greater, keep_small, kernel, leaf, lesser
 
 NEAREST_POLE = -1 + 1e-13  # Of bend·value.
 
@@ -41,7 +41,7 @@ def bend_rows(
     whitened, total = np.empty(count), 0.0
     for j in range(len(changes)):
         row, middle = changes[j], 0.0
-        low, high = min(centre[j], 0.0), max(centre[j], 0.0)
+        low, high = lesser(centre[j], 0.0), greater(centre[j], 0.0)
         for i in range(len(row)):
             value = centre[j] + row[i]
             low, high = value if value < low else low, value if value > high else high

@@ -7,7 +7,7 @@ shared among threads. Blocks start at multiples of WIDE.
 import numpy as np
 
 from fastrbf_kernels._basis import Basis, dot, right_hand_side
-from fastrbf_kernels._jit import Array, inline, kernel
+from fastrbf_kernels._jit import Array, inline, kernel, lesser
 from fastrbf_kernels._simd import WIDE, at, fma, load_wide, prefetch, store
 from fastrbf_kernels._triangular import row_start
 
@@ -80,6 +80,6 @@ def backward_rectangle(
             x = rows[j]
             for k in range(start * WIDE, stop * WIDE, WIDE):
                 rest = load_wide(x, k)
-                for i in range(top, min(top + _ROWS_PER_PASS, end)):
+                for i in range(top, lesser(top + _ROWS_PER_PASS, end)):
                     rest = fma(load_wide(factor, row_start(i) + k), -at(x, i), rest)
                 store(x, k, rest)

@@ -3,7 +3,7 @@
 All matrices have the same number of columns, which is a multiple of BLOCK.
 """
 
-from fastrbf_kernels._jit import Array, keep_small, leaf
+from fastrbf_kernels._jit import Array, keep_small, leaf, lesser
 from fastrbf_kernels._simd import BLOCK, at, fma, keep_first, load_block, store
 
 ROWS = 3  # Twelve accumulating registers.
@@ -57,7 +57,7 @@ def finish_row(
     """Take the rows from `top` on out of row i and scale it. Only columns `first` to `end` stay."""
     keep_small()
     stride = target.shape[1]
-    for block in range(min(first, top) & -BLOCK, end, BLOCK):
+    for block in range(lesser(first, top) & -BLOCK, end, BLOCK):
         s = load_block(target, i * stride + block)
         for k in range(top, i):
             s = fma(load_block(target, k * stride + block), -at(upper, k * stride + i), s)

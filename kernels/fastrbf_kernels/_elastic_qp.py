@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from fastrbf_kernels._jit import Array, keep_small, kernel, leaf, reordering_helper
+from fastrbf_kernels._jit import Array, greater, keep_small, kernel, leaf, lesser, reordering_helper
 
 _MAX_ITERATIONS = 60
 _TO_BOUNDARY = 0.995
@@ -61,7 +61,7 @@ def solve_elastic_qp(
     """
     keep_small()
     n, m, ball = len(x), len(c), 0
-    work, square = np.empty((7, max(m, n))), np.empty((2, n, n))
+    work, square = np.empty((7, greater(m, n))), np.empty((2, n, n))
     slack, excess, ratio, shifted, change = work[0], work[1], work[2], work[3], work[4]
     right, step, M, L = work[5], work[6][:n], square[0], square[1]
     for i in range(n):
@@ -80,7 +80,7 @@ def solve_elastic_qp(
         gap /= 2 * m
         if gap < tolerance and left < 1e-6:
             return
-        barrier = max(centring * gap, 0.1 * tolerance)
+        barrier = greater(centring * gap, 0.1 * tolerance)
         for i in range(n):
             right[i] = -g[i]
             for k in range(n):
@@ -105,7 +105,7 @@ def solve_elastic_qp(
                 for k in range(i + 1):
                     M[i, k] += entry * A[j, k]
         if not solve_shifted(M, 0.0, L, right, step):
-            shift = max(0.1 * shift, 1e-8)
+            shift = greater(0.1 * shift, 1e-8)
             while not solve_shifted(M, shift, L, right, step):
                 shift *= 4
                 if not shift < 1e30:
@@ -125,20 +125,20 @@ def solve_elastic_qp(
             # From here on, the relative changes of the slack and of the excess.
             ratio[j] = barrier / (multipliers[j] * slack[j]) - 1 - up
             shifted[j] = barrier / ((weights[j] - multipliers[j]) * excess[j]) - 1 + down
-            limit = max(max(limit, max(-up, down)), max(-ratio[j], -shifted[j]))
+            limit = greater(greater(limit, greater(-up, down)), greater(-ratio[j], -shifted[j]))
         if not limit < math.inf:
             return
-        length = _TO_BOUNDARY / max(limit, _TO_BOUNDARY)
+        length = _TO_BOUNDARY / greater(limit, _TO_BOUNDARY)
         moved = 0.0
         for i in range(n):
             x[i] += length * step[i]
             moved += step[i] * step[i]
         for j in range(m):
-            multipliers[j] = min(multipliers[j] + length * change[j], weights[j] * (1 - 1e-15))
+            multipliers[j] = lesser(multipliers[j] + length * change[j], weights[j] * (1 - 1e-15))
             slack[j] *= 1 + length * ratio[j]
             excess[j] *= 1 + length * shifted[j]
-        left = max(left * (1 - length), moved)
-        centring = min(max((1 - length) ** 2, 0.01), 0.5)
+        left = greater(left * (1 - length), moved)
+        centring = lesser(greater((1 - length) ** 2, 0.01), 0.5)
 
 
 @leaf

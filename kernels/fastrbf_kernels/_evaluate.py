@@ -7,7 +7,7 @@ import numpy as np
 
 from fastrbf_kernels._basis import Basis, monomials, padded, radial_row
 from fastrbf_kernels._elementary import log2_series, log_argument, log_exponent
-from fastrbf_kernels._jit import Array, inline, keep_small, kernel, leaf
+from fastrbf_kernels._jit import Array, greater, inline, keep_small, kernel, leaf, lesser
 from fastrbf_kernels._radial import (
     CUBIC,
     LINEAR,
@@ -53,7 +53,7 @@ def _prepare_products(basis: Basis, nodes: Array, products: Array) -> bool:
             products[i, k] = factor * x
             norm += x * x
         products[i, dim] = norm * basis.epsilon_squared
-        widest = max(widest, products[i, dim])
+        widest = greater(widest, products[i, dim])
     return basis.kind != LINEAR and (basis.kind < MULTIQUADRIC or widest < _WIDEST_FOR_PRODUCTS)
 
 
@@ -109,8 +109,8 @@ def predict(
     terms, products = np.zeros((len(recipe), BLOCK)), np.zeros((len(nodes) + 1, dim + 1))
     by_products = _prepare_products(basis, nodes, products)
     is_spline = outputs == 1 and (kind == CUBIC) | (kind == THIN_PLATE)
-    for first in range(start * WIDE, min(stop * WIDE, len(points)), BLOCK):
-        lanes = min(BLOCK, len(points) - first)
+    for first in range(start * WIDE, lesser(stop * WIDE, len(points)), BLOCK):
+        lanes = lesser(BLOCK, len(points) - first)
         for lane in range(lanes):
             for k in range(dim):
                 block[k, lane] = points[first + lane, k] - basis.frame[0, k]

@@ -19,7 +19,7 @@ from fastrbf_kernels._basis import (
     right_hand_panel,
     right_hand_side,
 )
-from fastrbf_kernels._jit import Array, inline, keep_small, kernel, leaf
+from fastrbf_kernels._jit import Array, greater, inline, keep_small, kernel, leaf, lesser
 from fastrbf_kernels._simd import PANEL, WIDE, at, fill_panel, fma, load_panel, put, store
 from fastrbf_kernels._triangular import ROW_BLOCK, backward, forward, forward_panel, row_start
 
@@ -30,7 +30,7 @@ GROUP = 8
 @inline
 def scratch_length(basis: Basis, count: int) -> int:
     """Room for a right-hand side."""
-    return padded(max(count, len(basis.recipe))) + WIDE
+    return padded(greater(count, len(basis.recipe))) + WIDE
 
 
 @leaf
@@ -48,7 +48,7 @@ def solve_group(factor: Array, first: int, count: int, panels: Array, power: Arr
     keep_small()
     for i in range(first, count, 2 * ROW_BLOCK):
         for p in range(len(panels)):
-            forward_panel(factor, i, min(i + 2 * ROW_BLOCK, count), panels[p])
+            forward_panel(factor, i, lesser(i + 2 * ROW_BLOCK, count), panels[p])
     for p in range(len(panels)):
         _subtract_squares(panels[p], first, count, power, p * PANEL)
 
@@ -75,7 +75,7 @@ def solve_points(
     work, kept = np.empty(panel_work_length(basis)), len(panels) > 0
     room = panels if kept else np.empty((GROUP, count, PANEL))
     for group in range(start, stop, GROUP):
-        size = min(GROUP, stop - group)
+        size = lesser(GROUP, stop - group)
         own = room[group * kept : group * kept + size]
         for p in range(size):
             m = (group + p) * PANEL
@@ -101,7 +101,7 @@ def write_columns(basis: Basis, columns: Array, first: int, points: Array) -> fl
                 columns[k, first + m + lane] = some[lane, k]
             for k in range(q):
                 columns[dim + k, first + m + lane] = g[k, lane]
-                largest = max(largest, abs(ells[lane, k]))
+                largest = greater(largest, abs(ells[lane, k]))
     return largest
 
 

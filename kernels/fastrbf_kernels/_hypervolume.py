@@ -7,7 +7,7 @@ coordinate of some point, so boxes are stored as ranks. Ranks also break ties.
 
 import numpy as np
 
-from fastrbf_kernels._jit import Array, IntArray, keep_small, kernel, leaf
+from fastrbf_kernels._jit import Array, IntArray, greater, keep_small, kernel, leaf, lesser
 from fastrbf_kernels._simd import PANEL, at, fill_panel, fma, load_panel, store, where_less
 
 
@@ -37,7 +37,7 @@ def _close(defining: IntArray, b: int, ranks: IntArray, p: int, boxes: IntArray,
     for j in range(ranks.shape[1]):
         lower = ranks[p, j] if j else 0
         for i in range(1, j):
-            lower = max(lower, ranks[defining[i, b], j])
+            lower = greater(lower, ranks[defining[i, b], j])
         boxes[box, 0, j], boxes[box, 1, j] = lower, ranks[defining[j, b] if j else p, j]
 
 
@@ -52,7 +52,7 @@ def _replace(
         others = 0
         for i in range(1, k):
             if i != j:
-                others = max(others, ranks[defining[i, b], j])
+                others = greater(others, ranks[defining[i, b], j])
         if ranks[p, j] > others:
             for i in range(1, k):
                 bounds[i, count], defining[i, count] = bounds[i, b], defining[i, b]
@@ -125,7 +125,7 @@ def expected_gain(
     n_levels = levels.shape[1]
     psi, values = np.empty(k * n_levels * PANEL), np.zeros(n_outcomes * PANEL)
     for start in range(0, q, PANEL):
-        width = min(PANEL, q - start)
+        width = lesser(PANEL, q - start)
         for j in range(k):
             for i in range(n_outcomes):
                 for c in range(width):

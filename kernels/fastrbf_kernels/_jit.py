@@ -78,6 +78,25 @@ def keep_small(typing: Any) -> Any:
     return numba.types.void(), emit
 
 
+def _choice(comparison: str) -> Any:
+    @intrinsic
+    def choose(typing: Any, first: Any, second: Any) -> Any:
+        kind = typing.unify_types(numba.types.unliteral(first), numba.types.unliteral(second))
+
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            is_float = isinstance(kind, numba.types.Float)
+            compare = builder.fcmp_ordered if is_float else builder.icmp_signed
+            return builder.select(compare(comparison, args[1], args[0]), args[1], args[0])
+
+        return (kind(kind, kind), emit) if kind in (numba.float64, numba.int64) else None
+
+    return choose
+
+
+lesser, greater = _choice("<"), _choice(">")
+"""`min` and `max` of two numbers. Numba compiles a function for each use of its own."""
+
+
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls. Arithmetic keeps the order written."""
     return _compile(function, cached=True)

@@ -7,7 +7,7 @@ the merit, to be minimised, and then its derivatives by q, a and b.
 
 import math
 
-from fastrbf_kernels._jit import Array, kernel, leaf
+from fastrbf_kernels._jit import Array, greater, kernel, leaf
 
 LEAST_VARIANCE = 1e-15
 """1 − q is only rounding error below this."""
@@ -37,7 +37,7 @@ def improvement_merit(
     """Minus the logarithm of the expected improvement on `best`: Introduction (10), with (5)."""
     for j in range(len(moments)):
         q, a, b = moments[j, 0], moments[j, 1], moments[j, 2]
-        share = max(1.0 - q, LEAST_VARIANCE) + (1.0 - b) * (1.0 - b) / unit
+        share = greater(1.0 - q, LEAST_VARIANCE) + (1.0 - b) * (1.0 - b) / unit
         error = math.sqrt(variance * share)
         log_h, probability, density = _log_improvement((best - a) / error)
         out[j, 0] = -math.log(error) - log_h
@@ -57,12 +57,12 @@ def conditional_merit(
     """
     for j in range(len(moments)):
         q, a, b = moments[j, 0], moments[j, 1], moments[j, 2]
-        rest = max(1.0 - q, LEAST_VARIANCE)
-        curvature = max(unit - 1.0 + (1.0 - b) * (1.0 - b) / rest, LEAST_VARIANCE)
+        rest = greater(1.0 - q, LEAST_VARIANCE)
+        curvature = greater(unit - 1.0 + (1.0 - b) * (1.0 - b) / rest, LEAST_VARIANCE)
         shift = ((target - a) * (1.0 - b) / rest - target) / curvature
         pull = (target - a - shift * (1.0 - b)) / rest
         squares = misfit + shift * shift * unit + pull * pull * rest
-        squares = max(squares - (target - shift) * (target - shift), LEAST_VARIANCE * squares)
+        squares = greater(squares - (target - shift) * (target - shift), LEAST_VARIANCE * squares)
         weight = count / squares
         out[j, 0] = count * math.log(squares) + math.log(rest)
         out[j, 1] = weight * pull * pull - 1.0 / rest if 1.0 - q > LEAST_VARIANCE else 0.0

@@ -7,7 +7,7 @@ import math
 
 from fastrbf_kernels._basis import dot
 from fastrbf_kernels._cholesky import ROWS, finish_row, pivot_of, subtract_rows
-from fastrbf_kernels._jit import Array, IntArray, keep_small, kernel, leaf
+from fastrbf_kernels._jit import Array, IntArray, greater, keep_small, kernel, leaf, lesser
 from fastrbf_kernels._radial import radial, radial_slope
 from fastrbf_kernels._simd import BLOCK, at, fill_block, fma, keep_first, load_block, store, total
 
@@ -79,7 +79,7 @@ def _invert(matrix: Array, root: Array) -> float:
             if block < top:
                 subtract_rows(root, top, count, block, matrix, root, block, top)
         product = 1.0
-        for i in range(top, min(top + ROWS, count)):
+        for i in range(top, lesser(top + ROWS, count)):
             pivot, root[i, i] = pivot_of(matrix, top, i), 1.0
             if not pivot > 0:
                 return math.nan
@@ -91,7 +91,7 @@ def _invert(matrix: Array, root: Array) -> float:
         store(matrix, first, fill_block(0.0))
     for top in range(0, count, ROWS):
         for block in range(0, count, BLOCK):
-            subtract_rows(matrix, top, count, block, root, root, max(top, block), count)
+            subtract_rows(matrix, top, count, block, root, root, greater(top, block), count)
     return log_determinant
 
 
@@ -215,7 +215,7 @@ def deviance(
         if j == 0 and freedom > 0:  # The χ² evidence x + e⁻ˣ − 1, continued linearly below −2.
             log_ratio = math.log(misfit / (count - 1)) + unknowns[NOISE] - log_unit
             log_ratio += 2 * (math.log(widths[0]) + unknowns[WIDTH])
-            knee = max(log_ratio, -2.0)
+            knee = greater(log_ratio, -2.0)
             pull = 1 - math.exp(-knee)
             value += freedom * (knee - pull + pull * (log_ratio - knee))
             by_log_misfit += freedom * pull

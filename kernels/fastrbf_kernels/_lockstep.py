@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from fastrbf_kernels._basis import Basis
-from fastrbf_kernels._jit import Array, IntArray, inline, kernel, leaf
+from fastrbf_kernels._jit import Array, IntArray, greater, inline, kernel, leaf, lesser
 from fastrbf_kernels._radial import radial
 from fastrbf_kernels._simd import WIDE, fill_wide, fma, load_wide, sqrt, store, where_less
 from fastrbf_kernels._triangular import row_start
@@ -222,9 +222,9 @@ def interpolate_in_lockstep(
     w, y, work = np.zeros((count, WIDE)), np.zeros((dim, WIDE)), np.zeros((1, WIDE))
     u, diagonal, floor = np.zeros((q, WIDE)), np.zeros((q, WIDE)), np.zeros((1, WIDE))
     for first in range(start, stop, WIDE):
-        lanes, rounds = min(WIDE, stop - first), 0
+        lanes, rounds = lesser(WIDE, stop - first), 0
         for lane in range(lanes):
-            rounds = max(rounds, cuts[first + lane + 1] - cuts[first + lane])
+            rounds = greater(rounds, cuts[first + lane + 1] - cuts[first + lane])
             head = order[cuts[first + lane]]
             for i in range(count):
                 w[i, lane] = smoothing[members[head, i]]
@@ -235,7 +235,7 @@ def interpolate_in_lockstep(
         _cholesky(matrix, q, count, floor)
         for turn in range(rounds):
             for lane in range(lanes):
-                m = order[min(cuts[first + lane] + turn, cuts[first + lane + 1] - 1)]
+                m = order[lesser(cuts[first + lane] + turn, cuts[first + lane + 1] - 1)]
                 for k in range(dim):
                     y[k, lane] = points[m, k]
             _monomials(basis, frame, y, u, _ZERO, _ONE)

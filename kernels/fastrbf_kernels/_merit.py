@@ -7,7 +7,7 @@ import numpy as np
 from fastrbf_kernels._basis import Basis
 from fastrbf_kernels._evaluate import gradient_scratch_length, value_and_gradient
 from fastrbf_kernels._factor import power_at, scratch_length, tail_coefficients
-from fastrbf_kernels._jit import Array, helper, keep_small, kernel, leaf
+from fastrbf_kernels._jit import Array, greater, helper, keep_small, kernel, leaf, lesser
 from fastrbf_kernels._triangular import backward
 
 _MEMORY = 8
@@ -107,7 +107,7 @@ def _cost(
         )
         if np.isnan(target):
             return value
-        excess = max(value if j else value - target, 0.0)
+        excess = greater(value if j else value - target, 0.0)
         gap += excess * excess
         for k in range(dim):
             gradient[k] += 2.0 * excess * slope[k]
@@ -156,7 +156,7 @@ def _descent_direction(
     dim, scale = len(out), 0.0
     for k in range(dim):
         out[k] = -gradient[k] * free[k]
-    oldest = max(made - _MEMORY, 0)
+    oldest = greater(made - _MEMORY, 0)
     for age in range(made - 1, oldest - 1, -1):
         slot = age % _MEMORY
         step, change = steps[slot], changes[slot]
@@ -218,10 +218,10 @@ def polish(
             norm = np.sqrt(_inner(direction, direction, free))
             if not norm > 0.0:
                 break
-            length, trial_cost = (min(1.0, 4.0 * reach / norm) if curved else reach / norm), cost
+            length, trial_cost = (lesser(1.0, 4.0 * reach / norm) if curved else reach / norm), cost
             for _ in range(_HALVINGS):
                 for k in range(dim):
-                    trial[k] = min(max(y[k] + length * direction[k], low[m, k]), high[m, k])
+                    trial[k] = lesser(greater(y[k] + length * direction[k], low[m, k]), high[m, k])
                 trial_cost = _cost(basis, land, targets[m], trial, work, trial_gradient)
                 used += 1
                 if trial_cost < cost or used >= budget:
@@ -233,7 +233,7 @@ def polish(
                 steps[made % _MEMORY, k] = trial[k] - y[k]
                 changes[made % _MEMORY, k] = trial_gradient[k] - gradient[k]
                 y[k], gradient[k] = trial[k], trial_gradient[k]
-            made, reach = made + 1, max(2.0 * length * norm, 0.25 * reach)
+            made, reach = made + 1, greater(2.0 * length * norm, 0.25 * reach)
             gain, cost = cost - trial_cost, trial_cost
             if gain < tolerance * (initial - cost):
                 break

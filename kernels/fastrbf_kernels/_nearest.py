@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from fastrbf_kernels._jit import Array, IntArray, inline, kernel, leaf
+from fastrbf_kernels._jit import Array, IntArray, greater, inline, kernel, leaf, lesser
 from fastrbf_kernels._radial import squared_distances
 from fastrbf_kernels._simd import (
     WIDE,
@@ -32,7 +32,7 @@ def _split(columns: Array, labels: IntArray, axis: int, low: int, high: int, mid
     keys = columns[axis]
     while low < high:
         a, b, c = at(keys, low), at(keys, middle), at(keys, high)
-        pivot, i, j = max(min(a, b), min(max(a, b), c)), low, high
+        pivot, i, j = greater(lesser(a, b), lesser(greater(a, b), c)), low, high
         while i <= j:
             while at(keys, i) < pivot:
                 i += 1
@@ -93,7 +93,7 @@ def _tighten(distances: Array, size: int, bound: float, fewest: int, most: int) 
     if bound == _UNBOUNDED:
         bound = 1e-300
         for i in range(size):
-            bound = max(bound, 1.01 * at(distances, i))
+            bound = greater(bound, 1.01 * at(distances, i))
     low, trial = 0.0, bound
     for _ in range(48):
         count = _count_within(distances, size, trial)

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from fastrbf_kernels._jit import Array, reordering_kernel
+from fastrbf_kernels._jit import Array, greater, lesser, reordering_kernel
 
 _MIN_PRECISION = 1e-9
 _MIN_SCORE = -30.0  # Below it the normal distribution function nears underflow.
@@ -34,10 +34,10 @@ def propagate_signs(covariance: Array, signs: Array, sweeps: int, sites: Array) 
                 continue
             centre = (mean[i] / variance - sites[0, i] * sites[1, i]) / precision
             deviation = 1 / math.sqrt(precision)
-            score = max(signs[i] * centre / deviation, _MIN_SCORE)
+            score = greater(signs[i] * centre / deviation, _MIN_SCORE)
             sites[2, i] = 0.5 * math.erfc(-score / math.sqrt(2.0))
             hazard = math.exp(-0.5 * score * score) / math.sqrt(2 * math.pi) / sites[2, i]
-            share = min(max(hazard * (score + hazard), _MIN_PRECISION), 1 - 1e-6)
+            share = lesser(greater(hazard * (score + hazard), _MIN_PRECISION), 1 - 1e-6)
             new_mean = centre + signs[i] * deviation * hazard
             sites[0, i] = precision * share / (1 - share)
             sites[1, i] = centre + (new_mean - centre) / share

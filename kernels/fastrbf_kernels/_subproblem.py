@@ -13,7 +13,7 @@ import math
 import numpy as np
 
 from fastrbf_kernels._elastic_qp import solve_elastic_qp
-from fastrbf_kernels._jit import Array, keep_small, leaf, reordering_kernel
+from fastrbf_kernels._jit import Array, greater, keep_small, leaf, lesser, reordering_kernel
 
 LINEAR, SQUARE, HINGE, LARGEST = range(4)
 
@@ -91,7 +91,7 @@ def scale_rows(
             squares += terms[SQUARE, j] * values[j] * values[j] / d
         change += slope * slope
     change = math.sqrt(change)
-    change = max(squares if 0 < squares < change else change, 1e-12)
+    change = greater(squares if 0 < squares < change else change, 1e-12)
     for j in range(shared):
         terms[LINEAR, j] /= change
         terms[SQUARE, j] /= change
@@ -167,11 +167,11 @@ def solve_subproblem(
                 multipliers[j] = duals[kink]
                 kink += 1
             # Powell's weights, since full ones would refuse any step along a curved constraint.
-            least = max(2 * multipliers[j], 0.5 * penalties[j] + multipliers[j])
-            penalties[j] = min(terms[HINGE, j], max(least, abs(2 * terms[LINEAR, j])))
+            least = greater(2 * multipliers[j], 0.5 * penalties[j] + multipliers[j])
+            penalties[j] = lesser(terms[HINGE, j], greater(least, abs(2 * terms[LINEAR, j])))
         merit = new = _merit(rows, terms, penalties)
         # A full step need only beat the point before, for the same reason.
-        allowed = max(merit, _merit(before, terms, penalties)) if iteration else merit
+        allowed = greater(merit, _merit(before, terms, penalties)) if iteration else merit
         length = 1.0
         while length > 1e-3:
             for i in range(d):

@@ -3,7 +3,7 @@
 import math
 
 from fastrbf_kernels._cholesky import ROWS, finish_row, pivot_of, subtract_rows
-from fastrbf_kernels._jit import Array, keep_small, kernel, leaf
+from fastrbf_kernels._jit import Array, keep_small, kernel, leaf, lesser
 from fastrbf_kernels._simd import BLOCK, at, fill_block, fma, load_block, store, total
 
 
@@ -74,7 +74,7 @@ def factorise(
     series[4], series[5], series[6] = prior[2] * w, prior[3] * w * w, prior[4] * w * w * w
     lengths = (count + dim) * stride
     for top in range(0, count, ROWS):
-        end = min(top + ROWS, count)
+        end = lesser(top + ROWS, count)
         for block in range(top & -BLOCK, count, BLOCK):
             for i in range(top, end):
                 s = fill_block(0.0)

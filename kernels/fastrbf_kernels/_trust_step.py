@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fastrbf_kernels._jit import Array, keep_small, kernel, leaf
+from fastrbf_kernels._jit import Array, greater, keep_small, kernel, leaf, lesser
 
 VALUE, RADIUS, PROMISED, UPDATES = range(4)
 """The entries of a search's `state`."""
@@ -74,13 +74,13 @@ def trust_step(
     moved = 0.0
     for i in range(size):
         step[i], low[i] = trial[i] - best[i], gradient[i] - slope[i]
-        moved = max(moved, abs(step[i]))
+        moved = greater(moved, abs(step[i]))
     success = (state[VALUE] - value) / state[PROMISED]
     if success > -3.0:  # A step that has hit a wall says nothing of the curvature before it.
         _update_hessian(hessian, step, low, state[UPDATES] == 0.0, high)
         state[UPDATES] += moved > 0.0
     if moved > 0.0 and success > 0.5:
-        state[RADIUS] = max(state[RADIUS], 2.5 * moved)
+        state[RADIUS] = greater(state[RADIUS], 2.5 * moved)
     elif moved > 0.0 and not success > 0.1:
         state[RADIUS] = 0.35 * moved
     if success > 0.0:
@@ -90,12 +90,12 @@ def trust_step(
 
     for i in range(size):
         step[i] = 0.0
-        low[i] = max(limits[0, i] - best[i], -state[RADIUS])
-        high[i] = min(limits[1, i] - best[i], state[RADIUS])
+        low[i] = greater(limits[0, i] - best[i], -state[RADIUS])
+        high[i] = lesser(limits[1, i] - best[i], state[RADIUS])
     _minimise_by_coordinates(slope, hessian, low, high, step)
     promised = 0.0
     for i in range(size):
-        trial[i] = min(max(best[i] + step[i], limits[0, i]), limits[1, i])
+        trial[i] = lesser(greater(best[i] + step[i], limits[0, i]), limits[1, i])
         promised -= slope[i] * step[i]
         for j in range(size):
             promised -= 0.5 * step[i] * hessian[i, j] * step[j]

@@ -3,7 +3,7 @@
 import math
 
 from fastrbf_kernels._elementary import exp
-from fastrbf_kernels._jit import Array, IntArray, keep_small, kernel
+from fastrbf_kernels._jit import Array, IntArray, keep_small, kernel, lesser
 from fastrbf_kernels._simd import WIDE, fma, load_wide, store, where_less
 
 LARGEST_EXPONENT = 340.0
@@ -38,5 +38,5 @@ def sample_outputs(
             store(out, at, fma(signed, load_wide(width, j), load_wide(centre, j)))
         for j in range(whole, count):
             value = mean[i, j] + errors[j] * std[i, j]
-            offset = width[j] * math.expm1(min(abs(value), LARGEST_EXPONENT))
+            offset = width[j] * math.expm1(lesser(abs(value), LARGEST_EXPONENT))
             out[i, j] = centre[j] + math.copysign(offset, value)

@@ -19,7 +19,7 @@ from fastrbf_kernels._atomic import (
 )
 from fastrbf_kernels._basis import Basis, panel_work_length, right_hand_panel
 from fastrbf_kernels._factor import solve_group
-from fastrbf_kernels._jit import Array, IntArray, keep_small, kernel, leaf
+from fastrbf_kernels._jit import Array, IntArray, keep_small, kernel, leaf, lesser
 from fastrbf_kernels._simd import PANEL, at, put
 from fastrbf_kernels._triangular import finish_row, row_start, subtract_columns
 
@@ -35,7 +35,7 @@ def _take_columns(
     """Write the solved columns into a group's rows, and take them out of its corner."""
     keep_small()
     for p in range(-(-size // PANEL)):
-        panel, end = panels[p], first + min((p + 1) * PANEL, size)
+        panel, end = panels[p], first + lesser((p + 1) * PANEL, size)
         for top in range(done, ready, 64):  # A piece of the panel that stays in the cache.
             for i in range(first + p * PANEL, end):
                 row, lane = row_start(i), i - first - p * PANEL
@@ -97,7 +97,10 @@ def append_groups(
         first, end = cuts[own[0]], cuts[own[0] + 1]
         size, skipped = end - first, first - cuts[0]
         for m in range(0, size if is_new else 0, PANEL):
-            some, panel = points[skipped + m : skipped + min(m + PANEL, size)], panels[m // PANEL]
+            some, panel = (
+                points[skipped + m : skipped + lesser(m + PANEL, size)],
+                panels[m // PANEL],
+            )
             rows = first + m + len(some)
             right_hand_panel(basis, columns, rows, some, work, panel, ells, power[m:], floors[m:])
             for j in range(len(some)):

@@ -1,6 +1,7 @@
 """The process that `background` starts. It calls the kernels that a run will need.
 
-A run first compiles its local search, so this starts at the other end, with the RBF model.
+It starts with those that the run needs last: the default's learnt model, or another method's
+local search.
 """
 
 import math
@@ -11,17 +12,39 @@ import threading
 import numpy as np
 
 import fastrbf
+from fastrbf.models.box_descent import descend
+from fastrbf.models.factor import Factor
+from fastrbf.models.interpolant import Interpolant
+from fastrbf.models.radial import Shape
+from fastrbf_kernels._improvement import log_improvements
 
 
 def rehearse(method: str) -> None:
-    """Use a small model, and then solve a small problem."""
-    points = np.random.default_rng(0).random((8, 2))
-    model = fastrbf.RBFModel(points, points[:, 0])
-    model(points)
-    model.mu(points)
+    """Take the late steps of a run, and then solve a small problem."""
+    if method == "auto":
+        _use_a_learnt_model()
+    else:
+        _solve("auto", max_evals=12)
+    _solve(method)
+
+
+def _solve(method: str, max_evals: int | None = None) -> None:
     fastrbf.minimize(
-        lambda x: float(x @ x - math.cos(5 * x[0])), [(-1, 2)] * 2, method=method, seed=0
+        lambda x: float(x @ x - math.cos(5 * x[0])),
+        [(-1, 2)] * 2,
+        method=method,
+        max_evals=max_evals,
+        seed=0,
     )
+
+
+def _use_a_learnt_model() -> None:
+    """Not through its class, since the run gets to the likelihood first."""
+    points = np.random.default_rng(0).random((8, 2))
+    factor = Factor(Shape("matern", 0), points, np.arange(8))
+    mean = Interpolant(factor, points[None, :, 0])(points)
+    log_improvements(mean, factor.power(points)[:, None].copy(), 0.0, -math.inf, np.empty(8))
+    descend(lambda x: (float(x @ x), 2 * x), points[0], np.array([[-1.0] * 2, [1.0] * 2]), 1.0, 1.0)
 
 
 def _exit_with_owner() -> None:
