@@ -114,9 +114,29 @@ def right_hand_side(
 
 
 @inline
-def panel_work_length(basis: Basis) -> int:
-    """Room for the `work` of `right_hand_panel`."""
-    return (basis.frame.shape[1] + 2 * len(basis.recipe)) * PANEL
+def panel_work_rows(basis: Basis) -> int:
+    """The rows, each of PANEL entries, that the `work` of `right_hand_panel` needs."""
+    return basis.frame.shape[1] + 2 * len(basis.recipe)
+
+
+@leaf
+def _subtract_products(
+    target: Array, count: int, source: Array, depth: int, matrix: Array, stride: int
+) -> None:
+    """Row i of the panel `target` loses Σ source[k]·matrix[k·stride + i], over k < depth."""
+    keep_small()
+    for i0 in range(0, count, 4):  # Past the last row, the first is made again.
+        i1, i2, i3 = i0 + (i0 + 1 < count), i0 + 2 * (i0 + 2 < count), i0 + 3 * (i0 + 3 < count)
+        x0, x1 = load_panel(target, i0 * PANEL), load_panel(target, i1 * PANEL)
+        x2, x3 = load_panel(target, i2 * PANEL), load_panel(target, i3 * PANEL)
+        for k in range(depth):
+            x, row = -load_panel(source, k * PANEL), k * stride
+            x0, x1 = fma(x, at(matrix, row + i0), x0), fma(x, at(matrix, row + i1), x1)
+            x2, x3 = fma(x, at(matrix, row + i2), x2), fma(x, at(matrix, row + i3), x3)
+        store(target, i0 * PANEL, x0)
+        store(target, i1 * PANEL, x1)
+        store(target, i2 * PANEL, x2)
+        store(target, i3 * PANEL, x3)
 
 
 @leaf
@@ -134,18 +154,17 @@ def right_hand_panel(
     """As `right_hand_side`, with a lane for each point. Spare lanes repeat the first."""
     keep_small()
     (n_terms, q), dim, stride = basis.lagrange.shape, points.shape[1], columns.shape[1]
-    terms, ell = dim * PANEL, (dim + n_terms) * PANEL
+    minus_terms, ell = work[dim:], work[dim + n_terms :]
     for lane in range(PANEL):
         for k in range(dim):
             put(work, k * PANEL + lane, points[lane if lane < len(points) else 0, k])
     for j in range(n_terms):
         k = basis.recipe[j, 1]
         x = (load_panel(work, k * PANEL) - basis.frame[0, k]) * basis.frame[1, k]
-        x = load_panel(work, terms + basis.recipe[j, 0] * PANEL) * x if j else fill_panel(1.0)
-        store(work, terms + j * PANEL, x)
-        for k in range(q):
-            so_far = load_panel(work, ell + k * PANEL) if j else fill_panel(0.0)
-            store(work, ell + k * PANEL, fma(x, at(basis.lagrange, j * q + k), so_far))
+        x = load_panel(minus_terms, basis.recipe[j, 0] * PANEL) * x if j else fill_panel(-1.0)
+        store(minus_terms, j * PANEL, x)
+        store(ell, j * PANEL, fill_panel(0.0))
+    _subtract_products(ell, q, minus_terms, n_terms, basis.lagrange, q)
     squares = fill_panel(0.0)
     for i in range(count):
         t = fill_panel(0.0)
@@ -155,24 +174,13 @@ def right_hand_panel(
         x = radial(basis.kind, t * basis.epsilon_squared)
         squares = fma(x, x, squares)
         store(panel, i * PANEL, x)
-    for i0 in range(0, count, 4):  # Past the last row, the first is made again.
-        i1, i2, i3 = i0 + (i0 + 1 < count), i0 + 2 * (i0 + 2 < count), i0 + 3 * (i0 + 3 < count)
-        x0, x1 = load_panel(panel, i0 * PANEL), load_panel(panel, i1 * PANEL)
-        x2, x3 = load_panel(panel, i2 * PANEL), load_panel(panel, i3 * PANEL)
-        for k in range(q):
-            x, g = -load_panel(work, ell + k * PANEL), (dim + k) * stride
-            x0, x1 = fma(x, at(columns, g + i0), x0), fma(x, at(columns, g + i1), x1)
-            x2, x3 = fma(x, at(columns, g + i2), x2), fma(x, at(columns, g + i3), x3)
-        store(panel, i0 * PANEL, x0)
-        store(panel, i1 * PANEL, x1)
-        store(panel, i2 * PANEL, x2)
-        store(panel, i3 * PANEL, x3)
+    _subtract_products(panel, count, ell, q, columns[dim:], stride)
     diagonal = fill_panel(radial_at_zero(basis.kind))
     size = absolute(diagonal) + sqrt(squares / (count or 1))
     for k in range(q):
-        x = 2.0 * load_panel(work, ell + k * PANEL) * load_panel(panel, k * PANEL)
+        x = 2.0 * load_panel(ell, k * PANEL) * load_panel(panel, k * PANEL)
         diagonal, size = diagonal - x, size + absolute(x)
         for lane in range(len(points)):
-            ells[lane, k] = at(work, ell + k * PANEL + lane)
+            ells[lane, k] = at(ell, k * PANEL + lane)
     store(diagonals, 0, diagonal)
     store(sizes, 0, size)

@@ -14,7 +14,7 @@ from fastrbf_kernels._basis import (
     Basis,
     dot,
     padded,
-    panel_work_length,
+    panel_work_rows,
     radial_row,
     right_hand_panel,
     right_hand_side,
@@ -72,7 +72,7 @@ def solve_points(
     With no `panels`, v is not kept.
     """
     keep_small()
-    work, kept = np.empty(panel_work_length(basis)), len(panels) > 0
+    work, kept = np.empty((panel_work_rows(basis), PANEL)), len(panels) > 0
     room = panels if kept else np.empty((GROUP, count, PANEL))
     for group in range(start, stop, GROUP):
         size = lesser(GROUP, stop - group)
@@ -91,7 +91,7 @@ def write_columns(basis: Basis, columns: Array, first: int, points: Array) -> fl
     """Store points as nodes from `first` on. Return the largest |ℓ| among them."""
     keep_small()
     q, dim = basis.lagrange.shape[1], points.shape[1]
-    work, g = np.empty(panel_work_length(basis)), np.empty((q + 2, PANEL))
+    work, g = np.empty((panel_work_rows(basis), PANEL)), np.empty((q + 2, PANEL))
     ells, largest = np.empty((PANEL, q)), 0.0
     for m in range(0, len(points), PANEL):
         some = points[m : m + PANEL]

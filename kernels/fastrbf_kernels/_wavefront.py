@@ -17,7 +17,7 @@ from fastrbf_kernels._atomic import (
     publish,
     take_next,
 )
-from fastrbf_kernels._basis import Basis, panel_work_length, right_hand_panel
+from fastrbf_kernels._basis import Basis, panel_work_rows, right_hand_panel
 from fastrbf_kernels._factor import solve_group
 from fastrbf_kernels._jit import Array, IntArray, keep_small, kernel, leaf, lesser
 from fastrbf_kernels._simd import PANEL, at, put
@@ -85,7 +85,7 @@ def append_groups(
     """
     keep_small()
     q, power, floors, flops = basis.lagrange.shape[1], sums[0], sums[1], 0.0
-    work, ells = np.empty(panel_work_length(basis)), np.empty((PANEL, q))
+    work, ells = np.empty((panel_work_rows(basis), PANEL)), np.empty((PANEL, q))
     while not observe(progress, STOPPED):
         is_new = own[0] < 0
         if is_new:

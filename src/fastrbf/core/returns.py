@@ -58,6 +58,8 @@ class Returns:
 
     def read(self, asked: Asked, returned: Any, goal: Goal, skip_errors: bool) -> Reading:
         """Interpret what the objective returned. Whatever can be read of it is kept."""
+        if isinstance(returned, float) and goal.is_identity and not asked.cheap:
+            return Reading(Told(asked.row, Outcome(returned), asked.phase), None)
         outcome: Outcome | None = None
         fault: Exception | None = None
         try:

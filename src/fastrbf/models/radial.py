@@ -18,6 +18,7 @@ from fastrbf_kernels._threads import run_split
 
 # Nodes that stand out of a lower-dimensional set by less than this share lie within it.
 RANK_TOLERANCE = 1e-7
+_MANY_TERMS, _CLEAR_PIVOT = 32, 1e-4
 
 
 class Radial(NamedTuple):
@@ -122,12 +123,28 @@ def anchored_basis(shape: Shape, points: Array) -> tuple[Basis, IntArray]:
         return Basis(*basis[:-1], np.ones((1, 1))), np.zeros(1, dtype=np.int64)
     terms = monomials(basis, points)
     with single_threaded_blas():  # Its threads gain nothing here, and would spin against ours.
+        if len(points) >= terms.shape[1] > _MANY_TERMS and (found := _leja_anchors(terms)):
+            return Basis(*basis[:-1], found[0]), found[1]
         triangle, order = lapack.dgeqp3(terms.T)[:2]
         pivots = np.abs(triangle.diagonal())
         rank = np.count_nonzero(pivots > RANK_TOLERANCE * pivots[0])
         anchors = order[:rank].astype(np.int64) - 1
         invert = np.linalg.inv if rank == terms.shape[1] else np.linalg.pinv
         return Basis(*basis[:-1], np.ascontiguousarray(invert(terms[anchors]))), anchors
+
+
+def _leja_anchors(terms: Array) -> tuple[Array, IntArray] | None:
+    """By elimination, which is quicker than a pivoted QR but serves only a clearly full rank."""
+    from scipy.linalg import lapack
+
+    (count, size), (factors, swaps, _) = terms.shape, lapack.dgetrf(terms)
+    pivots, order = np.abs(factors.diagonal()), list(range(count))
+    if not pivots.min() > _CLEAR_PIVOT * pivots.max():
+        return None
+    for i, j in enumerate(swaps.tolist()):
+        order[i], order[j] = order[j], order[i]
+    inverse = lapack.dgetri(factors[:size], np.arange(size))[0]
+    return np.ascontiguousarray(inverse), np.array(order[:size])
 
 
 def value_at_zero(basis: Basis) -> float:

@@ -69,13 +69,14 @@ class TrackedDescent:
 
         Infinite if it has had fewer, or if they brought it nearer to feasibility.
         """
-        if (old := self._centre_before(windows)) is None:
+        centres, ledger = self._centres, self._ledger
+        if len(centres) <= (count := windows * self._window):
             return math.inf
-        ledger, new = self._ledger, self._centres[-1]
-        violation = ledger.violation
+        old, new, violation = centres[-count - 1], centres[-1], ledger.violation
         if violation.item(new) < (1 - TUNING.min_violation_fall) * violation.item(old):
             return math.inf
-        return math.inf if math.isnan(ledger.y.item(old)) else self._difference(old, new)
+        before = ledger.y.item(old)
+        return math.inf if math.isnan(before) else abs(before - ledger.y.item(new))
 
     def is_slow(self) -> bool:
         """Whether it keeps missing, or has settled in its place and value yet converges slowly."""
@@ -89,11 +90,10 @@ class TrackedDescent:
         if both == math.inf or last < TUNING.slow_rate * both:
             return False
         u = self._ledger.u
-        way, move = (
-            math.dist(u[old].tolist(), u[centres[-1]].tolist())
-            for old in (centres[0], self._centre_before(1))
-        )
-        total = self._difference(centres[0], centres[-1])
+        here = u[centres[-1]].tolist()
+        way = math.dist(u[centres[0]].tolist(), here)
+        move = math.dist(u[centres[-self._window - 1]].tolist(), here)
+        total = abs(self._ledger.y.item(centres[0]) - self._ledger.y.item(centres[-1]))
         return bool(move <= TUNING.settled_move * way and last <= TUNING.settled_gain * total)
 
     def ends_above_the_bound(self) -> bool:
@@ -122,14 +122,6 @@ class TrackedDescent:
         """Tighten it while the descent nears a lower bound: no other search could gain as much."""
         near = self.closes_on_the_bound()
         self.descent.tolerance = usual * (TUNING.tolerance_near_bound if near else 1.0)
-
-    def _centre_before(self, windows: int) -> int | None:
-        count = windows * self._window
-        return self._centres[-count - 1] if len(self._centres) > count else None
-
-    def _difference(self, old: int, new: int) -> float:
-        y = self._ledger.y
-        return abs(y.item(old) - y.item(new))
 
 
 def is_final_stage(context: Context) -> bool:

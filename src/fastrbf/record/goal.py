@@ -51,7 +51,7 @@ class Goal:
         self.signs = np.where(spec.maximize, -1.0, 1.0)
         self._selectors = spec.selectors
         self._calls = any(isinstance(selector, Function) for selector in self._selectors)
-        self._is_identity = layout is NUMBER and spec.is_scalar and not spec.limits.each
+        self.is_identity = layout is NUMBER and spec.is_scalar and not spec.limits.each
         self.composite = self._calls or self.loss is not None
         self._sizes = sizes or (1,) * k + tuple(spec.limits.paired for _ in spec.limits.each)
         self._lay_out_limits()
@@ -154,7 +154,7 @@ class Goal:
         """Apply the goal to an evaluation. A fault is returned, so that the evaluation is kept."""
         if outcome.is_blank:
             return self._nothing(float(outcome.outputs[0]))
-        if self._is_identity and outcome.layout is NUMBER:
+        if self.is_identity and outcome.layout is NUMBER:
             return Score(self, outcome.outputs, outcome.outputs[:0], outcome.outputs)
         try:
             return self._score(row, outcome)

@@ -228,7 +228,7 @@ def read_bounds(
 
 def _read_integrality(integrality: Any, count: int) -> list[bool]:
     flags = np.asarray(False if integrality is None else integrality)
-    if flags.dtype.kind not in "biuf" or not np.isin(flags, (0, 1)).all():
+    if flags.dtype.kind not in "biuf" or not ((flags == 0) | (flags == 1)).all():
         raise ValueError(f"integrality must hold True or False per variable, not {integrality!r}")
     if flags.ndim > 1 or flags.size not in (1, count):
         raise ValueError(f"integrality has shape {flags.shape}, but there are {count} variables")

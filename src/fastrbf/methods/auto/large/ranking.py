@@ -1,5 +1,6 @@
 """The model that ranks an evolution's offspring, in the metric of its covariance."""
 
+import statistics
 from dataclasses import dataclass
 
 import numpy as np
@@ -115,6 +116,6 @@ def _coefficients(dim: int) -> int:
 
 def _warped(y: Array) -> Array:
     gaps = y / 2 - y.min() / 2
-    unit = max(float(np.median(gaps)), gaps.max() / TUNING.largest_value)
+    unit = max(statistics.median(gaps.tolist()), gaps.max() / TUNING.largest_value)
     gaps /= unit or 1.0
     return np.array([gaps, (gaps + TUNING.square_offset) ** 2, np.log(gaps + TUNING.log_offset)])
