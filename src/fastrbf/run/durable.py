@@ -1,9 +1,11 @@
 """A run that can be driven, with each event in a journal before it takes effect."""
 
+import contextlib
 import dataclasses
+import gc
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from fastrbf.core.ask_tell import AskTell
@@ -60,7 +62,12 @@ class Durable(AskTell):
         if path is None:
             super().__init__(settings, stored)
             return
-        journal = Journal(path, settings)
+        with _without_collection():
+            self._resume(Journal(path, settings), settings, objective, source)
+
+    def _resume(
+        self, journal: Journal, settings: Settings, objective: str | None, source: Record | None
+    ) -> None:
         try:
             contents = journal.contents
             if not settings.seeded and contents.settings:
@@ -227,6 +234,18 @@ class Durable(AskTell):
             return ""
         infeasible = " (infeasible)" if ledger.violation[ledger.best] > 0 else ""
         return f"best={ledger.column('values')[ledger.best, 0]:.6g}{infeasible}"
+
+
+@contextlib.contextmanager
+def _without_collection() -> Iterator[None]:
+    """Python's collector would walk a long journal's records again and again, and free none."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def _bars_rewind(event: Event, kept: dict[Row, Told]) -> bool:

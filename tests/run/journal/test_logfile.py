@@ -192,3 +192,22 @@ def test_a_checksum_is_of_the_content_however_its_line_is_written(log, x):
     log.path.write_text("\n".join([*earlier, line.replace("0.1", "0.2"), ""]))
     with pytest.raises(JournalError, match="checksum"):
         read_lines(log.path)
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [
+        {"x": [0.1, 2.0]},
+        {"x": {"a": 1.0, "x": 2.0}},
+        {"x": [1.0], "z": 2},
+        {"error": 'it said , "x": [3]', "x": [1.0]},
+        {"list": [{"a": 1, "x": 2}], "x": [1.0]},
+        {},
+    ],
+)
+def test_a_record_reads_alike_wherever_its_point_stands(tmp_path, fields):
+    records = [{"event": name, **fields} for name in ("asked", "told", "told")]
+    log = LogFile(tmp_path / "log")
+    log.append([{"format": FORMAT}, *records])
+    log.close()
+    assert list(read_lines(log.path).records.values())[1:] == records

@@ -7,7 +7,7 @@ Jacobian is included. A *deviance* is −2 times a log-density, less a constant,
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -85,7 +85,7 @@ class Deviance:
         self._matrices, self._vectors = np.empty((3, count, stride)), np.zeros((N_VECTORS, stride))
         self._vectors[VARIANCES, :count] = readings.variances / unit
         self._by_feature, self._log_multiple = np.empty((n_features, count + 1)), 0.0
-        self._state = (
+        self._state: tuple[Any, ...] = (
             coordinates.variable,
             self._values,
             float(readings.freedom),

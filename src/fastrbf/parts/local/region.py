@@ -90,7 +90,7 @@ class LocalRegion(Ellipsoid):
 
     def is_whole(self, free: BoolArray) -> bool:
         """Whether steps in the free coordinates span all of z."""
-        return free is self._all or np.count_nonzero(free) >= len(self.axes)
+        return free is self._all or int(np.count_nonzero(free)) >= len(self.axes)
 
     def expand(self) -> None:
         """Grow as after a good step."""

@@ -3,7 +3,7 @@
 import contextlib
 import dataclasses
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -63,8 +63,9 @@ def read_contents(path: Path, lines: Lines, space: Space | None = None) -> Conte
     """Interpret a journal's lines. Without the run's `space`, as a reader with no code does."""
     contents, codec = Contents(space), None
     ranges: dict[Any, tuple[float, float]] = {}
-    for number, record in lines.records.items():
-        with _blaming(path, number):
+    number, checked = 0, None
+    with _blaming(path, lambda: number):
+        for number, record in lines.records.items():  # noqa: B007
             if not contents.problem:
                 contents.version = _checked_version(path, record["version"])
                 contents.problem = {key: record[key] for key in _PROBLEM_KEYS}
@@ -77,20 +78,21 @@ def read_contents(path: Path, lines: Lines, space: Space | None = None) -> Conte
             elif record["event"] == "computed":
                 _replace_computed(contents, record["values"])
             elif codec is not None:
-                entry = codec.read(record, for_reader=space is None)
-                is_own = isinstance(entry, Told) and not entry.is_supplied
-                if (
-                    is_own
-                    or isinstance(entry, Cancelled)
-                    or (isinstance(entry, Asked) and not entry.again)
-                ):
-                    _check_bounds(record["x"], ranges)
+                entry = codec.read(record, space is None)
+                if record["x"] is not checked and _is_our_choice(entry):
+                    _check_bounds(checked := record["x"], ranges)
                 _add_entry(contents, entry, record)
             if "variables" in record and contents.space is not None:
                 contents.problem["variables"] = record["variables"]
                 codec = _codec(path, contents.space, record["variables"])
                 _widen(ranges, record["variables"])
     return contents
+
+
+def _is_our_choice(entry: Entry) -> bool:
+    if isinstance(entry, Asked):
+        return not entry.again
+    return isinstance(entry, Cancelled) or (isinstance(entry, Told) and not entry.is_supplied)
 
 
 def _widen(ranges: dict[Any, tuple[float, float]], variables: list[Record]) -> None:
@@ -107,7 +109,7 @@ def _check_bounds(x: Any, ranges: dict[Any, tuple[float, float]]) -> None:
     """A point that we chose lay within the bounds of its time."""
     for key, value in x.items() if isinstance(x, dict) else enumerate(x):
         low, high = ranges[key]
-        if math.isfinite(low) and not low <= value <= high:
+        if low > -math.inf and not low <= value <= high:
             raise ValueError(f"{value!r} is outside its bounds")
 
 
@@ -117,19 +119,19 @@ def another_problem(path: Path, cause: object) -> JournalError:
 
 
 @contextlib.contextmanager
-def _blaming(path: Path, line: int) -> Iterator[None]:
+def _blaming(path: Path, line: Callable[[], int]) -> Iterator[None]:
     try:
         yield
     except JournalError:
         raise
     except (LookupError, TypeError, ValueError) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error)
-        raise damaged(path, line, cause) from None
+        raise damaged(path, line(), cause) from None
 
 
 def _latest_space(path: Path, lines: Lines) -> Space:
     number = max(number for number, record in lines.records.items() if "variables" in record)
-    with _blaming(path, number):
+    with _blaming(path, lambda: number):
         return Space.from_description(lines.records[number]["variables"])
 
 
@@ -188,5 +190,5 @@ def _add_entry(contents: Contents, entry: Entry, record: Record) -> None:
                 contents.held |= held_after_rewind(contents.events, places[0])
         contents.events.append(entry)
         contents.times.append(str(record.get("time", "")))
-        if not isinstance(entry, Asked | Withdrawn):
+        if contents.held and not isinstance(entry, Asked | Withdrawn):
             contents.held.pop(entry.row, None)

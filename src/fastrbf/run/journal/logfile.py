@@ -24,6 +24,8 @@ _OPENING = json.dumps({"format": FORMAT}).encode()[:-1]
 # A line that was written to its end is not torn, and may hold an evaluation worth repairing.
 _WHOLE = re.compile(rb'^[^\0]*("crc": "\w{8}"\}|\}[,;\s]*\n)')
 _encode_sorted = json.JSONEncoder(sort_keys=True).encode
+_decode_start = json.JSONDecoder().raw_decode
+_ENDING_LENGTH = len(b', "crc": "01234567"}\n')
 
 
 @public
@@ -98,8 +100,11 @@ def _parse(path: Path, data: bytes) -> Lines:
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) or b"{\0" in data[:3]:
         raise JournalError(f"{path} was saved as UTF-16, but a journal must be UTF-8")
     records: dict[int, dict[str, Any]] = {}
-    size, end = 0, len(data.rstrip())
+    size, end, points = 0, len(data.rstrip()), dict[bytes, Any]()
     for number, line in enumerate(data.splitlines(keepends=True), start=1):
+        if records and (record := _parse_as_written(line, points)) is not None:
+            records[number], size = record, size + len(line)
+            continue
         text = line.removeprefix(codecs.BOM_UTF8).strip()
         record = _parse_line(text)
         is_last = size + len(line) >= end
@@ -117,6 +122,32 @@ def _parse(path: Path, data: bytes) -> Lines:
             raise damaged(path, number, "it is not a JSON record in UTF-8")
         size += len(line)
     return Lines(records, size, b"")
+
+
+def _parse_as_written(line: bytes, points: dict[bytes, Any]) -> dict[str, Any] | None:
+    """The record of an untouched event that ends with its point. None for any other line.
+
+    Most of a journal is points, and each stands twice. So `points` keeps those seen once, by text.
+    """
+    content, ending = line[:-_ENDING_LENGTH], line[-_ENDING_LENGTH:]
+    if ending != b', "crc": "%08x"}\n' % zlib.crc32(b"}", zlib.crc32(content)):
+        return None
+    head, _, point = content.partition(b', "x": ')
+    try:
+        record = _decode_whole(head + b"}")
+        if (x := points.pop(point, None)) is None:
+            x = points[point] = _decode_whole(point)
+        record["x"] = x
+    except (ValueError, TypeError, RecursionError):
+        return None
+    return record
+
+
+def _decode_whole(data: bytes) -> Any:
+    value, end = _decode_start(text := data.decode())
+    if end != len(text):
+        raise ValueError("there is more than one value")
+    return value
 
 
 def _parse_line(text: bytes) -> dict[str, Any] | None:

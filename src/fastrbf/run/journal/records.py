@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from fastrbf._types import Array
-from fastrbf.record.events import Asked, Cancelled, Entry, Finished, Lost, Told, Withdrawn
+from fastrbf.record.events import Asked, Cancelled, Entry, Finished, Lost, Row, Told, Withdrawn
 from fastrbf.record.outcomes import Outcome
 from fastrbf.record.outputs import NUMBER, flatten
 from fastrbf.space import Space
@@ -75,7 +75,7 @@ def _read_outcome(record: Record, for_reader: bool) -> Outcome:
         lower, upper = map(read_number, record["limits"])
         limits = (lower, upper)
     noise = read_number(record["noise"]) if "noise" in record else None
-    computed = tuple(map(read_array, record.get("computed", ())))
+    computed = tuple(map(read_array, record["computed"])) if "computed" in record else ()
     maxcv = read_number(record.get("maxcv", 0.0)) if for_reader else 0.0
     return Outcome(outputs, layout, limits, record.get("error"), noise, computed, maxcv)
 
@@ -85,6 +85,7 @@ class Codec:
 
     def __init__(self, space: Space, earlier: list[Record] | None = None) -> None:
         self._labels, self._rows = space.labels, RowCodec(space, earlier)
+        self._latest: tuple[Any, Row] = object(), ()  # An outcome often follows its own point.
 
     def write(self, entry: Entry) -> Record:
         """Return the record of an entry. Fields that hold their default are left out."""
@@ -120,7 +121,9 @@ class Codec:
         kind = record["event"]
         if kind not in ("asked", "told", "finished", "cancelled", "lost", "withdrawn"):
             raise ValueError(f"unknown event {kind!r}")
-        row = self._rows.read(record["x"])
+        if (x := record["x"]) is not self._latest[0]:
+            self._latest = x, self._rows.read(x)
+        row = self._latest[1]
         if kind == "cancelled":
             return Cancelled(row)
         if kind == "lost":
@@ -130,9 +133,8 @@ class Codec:
         phase = str(record["phase"])
         if kind == "asked":
             cheap, again = bool(record.get("cheap")), bool(record.get("again"))
-            fixed = tuple(
-                (i, row[i]) for i in sorted(map(self._labels.index, record.get("fixed", ())))
-            )
+            places = sorted(map(self._labels.index, record["fixed"])) if "fixed" in record else ()
+            fixed = tuple([(i, row[i]) for i in places]) if places else ()
             wanted = int(record.get("wanted", 1))
             return Asked(row, phase, cheap, wanted, fixed, again, record.get("checkpoint"))
         answers = self._rows.read(record["answers"]) if "answers" in record else None
