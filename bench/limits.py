@@ -7,6 +7,7 @@ import argparse
 import itertools
 import time
 from collections.abc import Callable
+from typing import Any
 from unittest import mock
 
 import numpy as np
@@ -16,8 +17,10 @@ from bench.conditions import conditions
 from bench.speed import Workload, our_pool_after_add
 from bench.timing import best_time
 from fastrbf_kernels import _threads
+from fastrbf_kernels._blocked import BACKWARD_BLOCK, FORWARD_BLOCK, backward_blocks, forward_blocks
 from fastrbf_kernels._jit import kernel
-from fastrbf_kernels._simd import WIDE, at, fill_wide, load_wide, sqrt, total
+from fastrbf_kernels._simd import PANEL, WIDE, at, fill_wide, load_wide, sqrt, total
+from fastrbf_kernels._wavefront import append_groups
 
 _QUERIES = 10_000
 
@@ -73,6 +76,25 @@ def shares(n: int, dim: int, root: float, flop: float) -> list[float]:
     return [limit / best_time(action, seconds=0.3) for limit, action in limits_and_actions]
 
 
+def work_in_turn() -> dict[Callable, tuple[float, float]]:
+    """What the threads of each pipeline must do one after another, reckoned in two ways.
+
+    The first is its share of the arithmetic, times the number of blocks. The second is the time of
+    one block's part of it, within the cache.
+    """
+    packed = np.ones(BACKWARD_BLOCK**2)
+
+    def seconds(function: Callable, count: int, *room: np.ndarray) -> float:
+        sizes = (0, count) if room else (count,)
+        arguments = (packed, *sizes, np.zeros((1, BACKWARD_BLOCK)), *room)
+        return best_time(lambda: _threads.run_pipeline(function, 1, 0, 0, lambda: arguments), 2000)
+
+    sums = np.empty((1, FORWARD_BLOCK, PANEL))
+    one, two = (seconds(forward_blocks, k * FORWARD_BLOCK, sums) for k in (1, 2))
+    triangle = seconds(backward_blocks, BACKWARD_BLOCK) - seconds(backward_blocks, 1)
+    return {forward_blocks: (3, two - one), backward_blocks: (1.2, triangle), append_groups: (6, 0)}
+
+
 def serial_share(n: int, iterations: int = 48) -> None:
     """Time Gutmann's iterations on one thread, noting how many threads each kernel could use."""
     X = np.random.default_rng(0).random((n, 10))
@@ -92,7 +114,17 @@ def serial_share(n: int, iterations: int = 48) -> None:
             optimizer.tell(x, np.sin(3 * x).sum())
         return time.perf_counter() - start
 
+    def noted_pipeline(function: Callable, items: int, flops: float, *args: Any) -> int:
+        start = time.perf_counter()
+        stopped = _threads.run_pipeline(function, items, 0, *args)
+        seconds = time.perf_counter() - start
+        blocks, least = in_turn[function]
+        serial = max(blocks / max(items, 1) * seconds, items * least)
+        calls.append((max(seconds - serial, 0), _threads.useful_threads(items, flops)))
+        return stopped
+
     iterate(8)
+    in_turn = work_in_turn()
     users = (
         "models.factor",
         "models.triangular",
@@ -100,9 +132,10 @@ def serial_share(n: int, iterations: int = 48) -> None:
         "search.pool",
         "search.merit",
     )
-    patches = [mock.patch(f"fastrbf.{user}.run_split", noted) for user in users]
-    for patch in patches:
-        patch.start()
+    for user in users:
+        mock.patch(f"fastrbf.{user}.run_split", noted).start()
+    for user in ("models.triangular", "models.wavefront"):
+        mock.patch(f"fastrbf.{user}.run_pipeline", noted_pipeline).start()
     whole = iterate(iterations)
     mock.patch.stopall()
     serial = 1 - sum(seconds for seconds, threads in calls if threads > 1) / whole

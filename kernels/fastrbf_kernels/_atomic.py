@@ -10,6 +10,8 @@ from fastrbf_kernels._jit import IntArray, leaf
 CLAIMED, FINISHED, STOPPED = 0, 8, 16
 """The entries of a `progress` array, each on a cache line of its own."""
 PROGRESS_LENGTH = 24
+ENDED, PAUSED, WAITING = range(3)
+"""Why such a kernel returns. After the last two it is called again."""
 _MAX_LOOKS = 200_000  # About a tenth of a millisecond, which is what going to sleep would cost.
 
 

@@ -16,10 +16,14 @@ import os
 import queue
 import sys
 import threading
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
+from fastrbf_kernels._atomic import ENDED, FINISHED, PROGRESS_LENGTH, STOPPED, WAITING
 from fastrbf_kernels._blas import threadpoolctl_limit
 from fastrbf_kernels._cores import available_cores, requested_threads
 
@@ -122,12 +126,32 @@ def run_split(function: Callable[..., Any], items: int, flops: float, *args: Any
     _share(function, cuts, args, threads)
 
 
-def run_together(function: Callable[[], Any], items: int, flops: float) -> None:
-    """Call a function in each useful thread. It claims items, and returns when none is left."""
+def run_pipeline(
+    function: Callable[..., int], items: int, flops: float, finished: int, own: Callable[[], tuple]
+) -> int:
+    """Call `function(*own(), progress, place)` in each useful thread, until it has ended.
+
+    It claims items in order through `progress`, whose FINISHED entry starts at `finished`, and
+    keeps its `place` between calls. See `_atomic`. Return the STOPPED entry.
+    """
+    progress = np.zeros(PROGRESS_LENGTH, dtype=np.int64)
+    progress[FINISHED] = finished
+
+    def take_part(*piece: int) -> None:
+        try:
+            arguments = (*own(), progress, np.array([-1, 0]))
+            while (reason := function(*arguments)) != ENDED:
+                if reason == WAITING:  # The thread ahead may need this core.
+                    time.sleep(0)
+        except BaseException:
+            progress[STOPPED] = 1
+            raise
+
     if (threads := _threads_for(items, flops)) > 1:
-        _share(lambda start, stop: function(), list(range(threads + 1)), (), threads)
+        _share(take_part, list(range(threads + 1)), (), threads)
     else:
-        function()
+        take_part()
+    return progress.item(STOPPED)
 
 
 def _threads_for(items: int, flops: float) -> int:

@@ -10,8 +10,11 @@ import numpy as np
 
 from fastrbf_kernels._atomic import (
     CLAIMED,
+    ENDED,
     FINISHED,
+    PAUSED,
     STOPPED,
+    WAITING,
     await_beyond,
     observe,
     publish,
@@ -23,8 +26,6 @@ from fastrbf_kernels._jit import Array, IntArray, keep_small, kernel, leaf, less
 from fastrbf_kernels._simd import PANEL, at, put
 from fastrbf_kernels._triangular import finish_row, row_start, subtract_columns
 
-ENDED, PAUSED, WAITING = range(3)
-"""Why `append_groups` returns."""
 _FLOPS_BEFORE_PAUSE = 2e9  # So that Python sees a Ctrl-C.
 
 
@@ -72,16 +73,16 @@ def append_groups(
     smoothing: Array,
     tolerance: float,
     cuts: IntArray,
-    progress: IntArray,
-    own: IntArray,
     panels: Array,
     sums: Array,
+    progress: IntArray,
+    own: IntArray,
 ) -> int:
     """Claim groups of rows, between `cuts`, and add them until a point is refused.
 
-    The last three arguments are this thread's. `own` has its group, or −1, and how many of that
-    one's columns are solved. `sums` has a row for the powers and one for their floors. A refusal
-    leaves 1 more than the number of rows in the STOPPED entry of `progress`.
+    `panels`, `sums` and `own` are this thread's. `sums` has a row for the powers and one for their
+    floors. `own` has its group, or −1, and how many of that one's columns are solved. A refusal
+    leaves 1 more than the number of rows in the STOPPED entry.
     """
     keep_small()
     q, power, floors, flops = basis.lagrange.shape[1], sums[0], sums[1], 0.0

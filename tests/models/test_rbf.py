@@ -165,7 +165,7 @@ def test_an_error_in_one_group_of_rows_frees_the_waiting_threads(set_threads, mo
     def failing(*arguments):
         if next(calls):
             return append(*arguments)
-        arguments[7][CLAIMED] += 1  # A group that is never finished.
+        arguments[-2][CLAIMED] += 1  # A group that is never finished.
         time.sleep(0.05)
         raise error
 

@@ -23,3 +23,16 @@ def test_a_blocked_solve_is_right_wherever_its_last_block_ends(beyond, vectors, 
     solve(packed, rows, 0, count, transposed)
     assert_allclose(rows[:, :count], expected, atol=1e-12)
     assert not rows[:, count:].any()
+
+
+@pytest.mark.parametrize(("first", "transposed"), [(0, False), (45, False), (0, True)])
+def test_no_sum_depends_on_how_the_threads_meet(set_threads, first, transposed):
+    count, rng, results = LARGE + 301, np.random.default_rng(0), set()
+    packed = rng.normal(size=count * (count + 1) // 2 + WIDE) / count
+    packed[np.arange(count) * (np.arange(count) + 3) // 2] = 1.0
+    for threads in (1, 2, 2, 5, 5):
+        set_threads(threads)
+        rows = np.ones((2, padded(count)))
+        solve(packed, rows, first, count, transposed)
+        results.add(rows.tobytes())
+    assert len(results) == 1

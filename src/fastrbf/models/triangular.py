@@ -3,14 +3,13 @@
 import numpy as np
 
 from fastrbf._types import Array
-from fastrbf_kernels import _blocked
-from fastrbf_kernels._simd import PANEL, WIDE
-from fastrbf_kernels._threads import run_split
+from fastrbf_kernels._blocked import BACKWARD_BLOCK, FORWARD_BLOCK, backward_blocks, forward_blocks
+from fastrbf_kernels._simd import PANEL
+from fastrbf_kernels._threads import run_pipeline, run_split
 from fastrbf_kernels._triangular import solve_panels, solve_rows
 
 FEW = 3  # Up to this many vectors go one by one rather than as a panel.
 LARGE = 2048  # A factor with more rows outgrows the cache, and threads share even one solve.
-_BLOCK = 512
 _FLOPS_PER_READ = 20  # What the processor could do while one entry comes from memory.
 
 
@@ -35,16 +34,13 @@ def solve(packed: Array, rows: Array, first: int, count: int, transposed: bool =
 
 
 def _forward_in_blocks(packed: Array, rows: Array, first: int, count: int) -> None:
-    for corner in range(first // _BLOCK * _BLOCK, count, _BLOCK):
-        top, end = max(corner, first), min(corner + _BLOCK, count)
-        flops = _FLOPS_PER_READ * (end - top) * corner
-        run_split(_blocked.forward_rectangle, end - top, flops, packed, top, corner, rows)
-        _blocked.forward_triangle(packed, top, corner, end, rows)
+    def arguments() -> tuple:
+        return packed, first, count, rows, np.empty((len(rows), FORWARD_BLOCK, PANEL))
+
+    flops = _FLOPS_PER_READ * (count**2 - first**2) / 2
+    run_pipeline(forward_blocks, (count - first) // FORWARD_BLOCK, flops, first, arguments)
 
 
 def _backward_in_blocks(packed: Array, rows: Array, count: int) -> None:
-    for corner in reversed(range(0, count, _BLOCK)):
-        end = min(corner + _BLOCK, count)
-        _blocked.backward_triangle(packed, corner, end, rows)
-        flops = _FLOPS_PER_READ * (end - corner) * corner
-        run_split(_blocked.backward_rectangle, corner // WIDE, flops, packed, corner, end, rows)
+    flops = _FLOPS_PER_READ * count**2 / 2
+    run_pipeline(backward_blocks, count // BACKWARD_BLOCK, flops, 0, lambda: (packed, count, rows))
