@@ -32,7 +32,7 @@ from fastrbf_kernels._cores import available_cores, requested_threads
 class SplitTuning:
     """Waking a thread can take a tenth of a millisecond, so each must get more in work."""
 
-    min_flops_per_thread: float = 4e6
+    min_flops_per_thread: float = 1.2e7
     min_flops_per_piece: float = 8e6
 
 

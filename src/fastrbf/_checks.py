@@ -76,6 +76,8 @@ def real_array(value: Any, name: str) -> Array:
 def finite_array(value: Any, name: str) -> Array:
     """As `real_array`, refusing NaN and infinity too."""
     array = real_array(value, name)
+    if array.size < 32 and math.isfinite(sum(array.ravel().tolist())):  # Quicker than NumPy.
+        return array
     if np.count_nonzero(np.isfinite(array)) < array.size:
         where = np.argwhere(~np.isfinite(np.atleast_1d(array)))[0]
         raise ValueError(f"{name} must be finite, but has NaN or infinity at {where.tolist()}")

@@ -35,8 +35,8 @@ class Interpolant:
         if earlier.factor is not self.factor or len(earlier.values) != len(self.values):
             return 0
         shared = min(self.factor.unchanged_since(earlier.mark), self.count, earlier.count)
-        differs = self.values[:, :shared] != earlier.values[:, :shared]
-        return int(differs.any(axis=0).argmax()) if np.count_nonzero(differs) else shared
+        new, old = self.values[:, :shared], earlier.values[:, :shared]
+        return shared if new.tobytes() == old.tobytes() else int((new != old).any(axis=0).argmax())
 
     @property
     def expansion(self) -> tuple[Array, Array]:
