@@ -26,8 +26,9 @@ class EvolutionTuning:
     agreement_memory: float = 20.0  # In evaluations.
     modelled_offspring: float = 5.0  # Per d + 1, at least.
     careful_offspring: float = 2.0
-    returned_share: float = 0.8  # Of the offspring, before the next generation.
-    max_pending: float = 1.3  # Likewise.
+    returned_share: float = 0.6  # Of the offspring, before the next generation.
+    max_pending: float = 6.0  # Likewise.
+    overlap_power: float = 0.75  # Of the share of its points that are back, on the modelled ones.
     smooth_agreements: tuple[float, float] = (0.35, 0.65)  # Between these a generation shrinks
     min_generation: float = 3.0  # to this times √(d + 1), if points are asked for one by one.
     max_widening: float = 1.5  # Of the deviations by the modelled generations, on average.
@@ -77,7 +78,7 @@ class Evolution:
         self._returned.append(index)
 
     def propose(self) -> Proposal | None:
-        """The next offspring. None if it has finished, or a whole generation is pending."""
+        """The next offspring. None if it has finished, or has too many pending."""
         if len(self._returned) >= self._generation_size():
             self._advance()
         if self.finished or len(self.waiting) >= TUNING.max_pending * self.offspring:
@@ -168,7 +169,7 @@ class Evolution:
             self._memory += len(generation)
             change = self._model.agreement(ledger.u[generation]) - self._agreement
             self._agreement += len(generation) / self._memory * change
-        generations = self._trusted_generations()
+        generations = self._trusted_generations(len(generation))
         if not (is_outdated and generations):
             self._distribution.update(ledger.u[generation])
         self.finished = self._has_ended(generation)
@@ -177,10 +178,12 @@ class Evolution:
             self._follow_model(generations + (is_outdated and generations > 0))
             self._mean_is_due = True
 
-    def _trusted_generations(self) -> int:
+    def _trusted_generations(self, returned: int) -> int:
         most = TUNING.max_modelled_generations
         if self._context.space.constraints is not None:
             most = TUNING.max_with_cheap_constraints
+        # Several generations are under way at once, and together they would outrun the model.
+        most *= (returned / (returned + len(self.waiting))) ** TUNING.overlap_power
         least = TUNING.careful_agreement if self._is_careful else TUNING.min_agreement
         trust = max(self._agreement.max() - least, 0) / (1 - least)
         return int(most * trust**2 + self._context.rng.random())
