@@ -15,6 +15,7 @@ class SharingTuning:
     """Counts are evaluations per d + 1 unless stated."""
 
     opening: float = 30.0  # These are the schedule's, unless batches are wide.
+    useful_width: float = 4.0  # A descent needs rounds, so more points in one count as this many.
     max_undigested: int = 5000  # In points. A run that starts with more has no opening.
     min_left: float = 40.0  # For an evolution to begin, likewise.
     closing: float = 8.0  # The last, in which a descent refines the best point.
@@ -25,7 +26,7 @@ class SharingTuning:
     share_when_leading: float = 0.4  # If it found the best point.
     wide: float = 2.0  # A batch is wide if it has more points than this,
     min_wide_points: int = 16  # and than this many in all.
-    share_of_wide: float = 0.2  # The schedule's, of a wide batch,
+    share_of_wide: float = 0.5  # The schedule's, of a wide batch,
     max_pending: float = 1.5  # up to this many,
     min_pending_points: int = 12  # or this many in all.
     quick_from: int = 200  # Points in a batch, which must then not wait for a slow search.
@@ -51,7 +52,8 @@ class LargeScale(Resumable):
             self._opening = schedule(context)
         self._turn: OnDigest | None = None
         self._digest: list[int] = []
-        self._digested = self._spent = self._turn_length = self._last_gain = self._proposed_at = 0
+        self._digested = self._spent = self._proposed_at = 0
+        self._turn_length = self._last_gain = 0.0
         self._best, self._closing, self._saved_at = self._ledger.best, False, len(self._ledger)
 
     def propose(self) -> Proposal | None:
@@ -67,7 +69,7 @@ class LargeScale(Resumable):
             return self._side_by_side(width)
         if self._opening is not None and not self._opening_is_over():
             self._spent += 1
-            self._turn_length += 1
+            self._turn_length += min(1, TUNING.useful_width / width)
             return self._opening.propose()
         self._opening = None
         return self._in_turns(width)
