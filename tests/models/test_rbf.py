@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import scipy.interpolate
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -292,3 +293,13 @@ def test_a_model_saved_in_format_1_opens():
     )
     X, y, Y = data(12, 2)
     assert_allclose(model(Y), DenseRBF(X, y, "multiquadric", 2.0, 1, 0.01)(Y), atol=1e-10)
+
+
+def test_a_tail_of_many_terms_is_anchored_or_found_deficient():
+    rng = np.random.default_rng(0)
+    X, Y = rng.normal(size=(160, 8)), rng.normal(size=(5, 8))
+    y = np.sin(X).sum(axis=1)
+    expected = scipy.interpolate.RBFInterpolator(X, y, kernel="cubic", degree=2)(Y)
+    assert_allclose(RBFModel(X, y, degree=2)(Y), expected, atol=1e-9)
+    with pytest.raises(DegeneratePointsError, match="have rank 44"):
+        RBFModel(X / np.linalg.norm(X, axis=1, keepdims=True), y, degree=2)

@@ -35,7 +35,7 @@ def test_the_model_carries_an_evolution_down_a_narrow_valley(monkeypatch):
         return history.fun[np.array(history.phase) == "evolution"].min()
 
     assert least_of_offspring() < 1e-6
-    monkeypatch.setattr(Evolution, "_trusted_generations", lambda self: 0)
+    monkeypatch.setattr(Evolution, "_trusted_generations", lambda *_: 0)
     assert least_of_offspring() > 1e-3
 
 
@@ -128,3 +128,22 @@ def test_an_old_evaluation_reaches_the_digest_and_the_ranking_model():
     assert model.order(points, 0).tolist() == truth.tolist()
     assert model.agreement(points[truth])[0] == 1
     assert model.agreement(points[truth[::-1]])[0] == -1
+
+
+def test_eight_workers_leave_a_descent_the_rounds_that_it_needs():
+    def valley(x):
+        return 100 * (x[1] - x[0] ** 2) ** 2 + (1 - x[0]) ** 2
+
+    result = run(fastrbf.Optimizer([(-5, 10)] * 2, seed=0), valley, 20, 8)
+    assert "evolution" not in result.history.phase
+
+
+def test_one_evolution_serves_workers_that_finish_one_by_one(monkeypatch):
+    started, start = [], Evolution.__init__
+    monkeypatch.setattr(Evolution, "__init__", lambda *given: started.append(start(*given)))
+    optimizer = fastrbf.Optimizer(BOX, seed=0)
+    running = list(optimizer.ask(100))
+    for _ in range(300):
+        optimizer.tell(running[0], bowl(running.pop(0)))
+        running.append(optimizer.ask())
+    assert len(started) == 1

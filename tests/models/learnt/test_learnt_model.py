@@ -16,6 +16,7 @@ from fastrbf.models.learnt.readings import Readings
 from fastrbf.models.learnt.thinning import best_and_spread, spaced
 from fastrbf.models.learnt.transform import Transform, centred
 from fastrbf.space import Space
+from fastrbf_kernels._likelihood import MINUS_INVERSE
 
 MIXED = Space({"a": (0.01, 1), "b": (0, 1), "c": fastrbf.Categorical(list("xyz"))})
 
@@ -214,3 +215,26 @@ def test_thinning_keeps_the_first_of_a_cluster_and_the_far_points():
     order = np.roll(np.arange(22), -7)
     assert spaced(points, order, 0.01).tolist() == [7, 20, 21]
     assert best_and_spread(points, order, 3).tolist() == [7, 20, 21]
+
+
+@pytest.mark.parametrize("count", [3, 31, 32, 70])
+def test_the_deviance_inverts_a_matrix_of_any_size(count):
+    U, x = np.random.default_rng(count).random((count, 2)), np.array([1.5, 1.0, -5, -4, 0.3])
+    deviance = Deviance(Coordinates.plain(2), Readings.exact(U, wave(U)[:, None]))
+    deviance("matern", Transform(np.array([-2.0]), np.ones(1)), x)
+    A = U * np.exp(x[:2])
+    expected = np.linalg.inv(correlation("matern", A, A) + np.exp(-5) * np.eye(count))
+    assert_allclose(-deviance._matrices[MINUS_INVERSE, :, :count], expected, atol=1e-8)
+
+
+@pytest.mark.parametrize("place", [0, 1, 17, 29])
+def test_a_process_follows_a_node_that_is_replaced(place):
+    rng = np.random.default_rng(place)
+    U, T, process = rng.random((30, 2)), rng.random((9, 2)), GaussianProcess(Coordinates.plain(2))
+    process.fit(Readings.exact(U.copy(), wave(U)[:, None]))
+    process.expect(T[:2])
+    U[place] += 0.01
+    process.fit(Readings.exact(U, wave(U)[:, None]))
+    mean, covariance = kriging(process, U, process.transform(wave(U)), T)
+    assert_allclose(process.predict(T)[0][:, 0], mean, atol=1e-5)
+    assert_allclose(process.predict(T)[1] ** 2, covariance.diagonal(), atol=1e-7)

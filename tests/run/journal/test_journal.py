@@ -1,4 +1,5 @@
 import errno
+import gc
 import json
 import os
 import shutil
@@ -409,3 +410,10 @@ def test_choices_that_look_alike_stay_apart(path):
         with fastrbf.Optimizer({"f": fastrbf.Categorical(choices)}, journal=path) as optimizer:
             optimizer.tell({"f": choices[1]}, 2.0)
     assert [entry.x["f"] for entry in optimizer.result().history] == [choices[1]] * 2
+
+
+def test_the_collector_runs_again_after_a_journal_is_refused(tmp_path):
+    (tmp_path / "notes.txt").write_text("no journal\n")
+    with pytest.raises(fastrbf.JournalError):
+        fastrbf.Optimizer([(0, 1)], journal=tmp_path / "notes.txt")
+    assert gc.isenabled()

@@ -1,0 +1,55 @@
+"""The time for a point under cheap nonlinear constraints, beside an earlier commit's.
+
+python -m bench.cheap_constraints 5aca584
+"""
+
+import argparse
+import os
+import subprocess
+import sys
+import time
+
+import numpy as np
+from scipy.optimize import NonlinearConstraint
+
+import fastrbf
+from bench.guard.__main__ import ROOT, checkout, commit_of
+from fastrbf import problems
+
+
+def milliseconds_per_point(problem: problems.Problem) -> float:
+    """The faster of two runs. It includes the calls of the constraints."""
+    keywords = {"constraints": problem.constraints, "max_evals": 20 * (problem.dim + 1), "seed": 0}
+    times = []
+    for _ in range(2):
+        start = time.process_time()
+        result = fastrbf.minimize(problem.fun, problem.bounds, **keywords)
+        times.append(1e3 * (time.process_time() - start) / result.nfev)
+    return min(times)
+
+
+def measure() -> None:
+    for problem in {p.name: p for p in problems.collection("quttineh_constrained")}.values():
+        nonlinear = any(isinstance(each, NonlinearConstraint) for each in problem.constraints)
+        if nonlinear and not problem.integrality:
+            print(milliseconds_per_point(problem))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("base", help="a revision")
+    if (commit := commit_of(revision := parser.parse_args().base)) is None:
+        parser.error(f"{revision} is not a commit")
+    command = [sys.executable, "-c", "from bench.cheap_constraints import measure; measure()"]
+    means = []
+    for name, tree in ((revision, checkout(commit)), ("the working tree", ROOT)):
+        path = os.pathsep.join(map(str, (tree / "src", tree / "kernels", ROOT)))
+        output = subprocess.check_output(command, env=os.environ | {"PYTHONPATH": path})
+        times = np.array(output.split(), dtype=float)
+        means.append(times.mean())
+        print(f"{name}: {means[-1]:.2f} ms on {len(times)} problems, at most {times.max():.1f}")
+    print(f"ratio: {means[0] / means[1]:.1f}x")
+
+
+if __name__ == "__main__":
+    main()
