@@ -99,3 +99,14 @@ def test_few_outputs_get_the_models_that_they_would_among_many(dim, count, seed)
         derivatives(factor, changes[:3]), derivatives(factor, changes), strict=True
     ):
         assert_allclose(few, many[: len(few)], rtol=1e-6, atol=1e-7)
+
+
+@pytest.mark.parametrize("count", [16, 31, 32, 33, 70])
+def test_a_factor_of_several_blocks_is_the_cholesky_factor(count):
+    Z = by_length(np.random.default_rng(count).standard_normal((count, 6)))
+    inner = Z @ Z.T
+    t = inner.diagonal()
+    v, w = TUNING.gradient * max(t[6], 1), 0.5**2 / t[6]
+    K = v * inner + inner**2 + w * inner**3 + TUNING.quartic * w**2 * inner**4 + 0.1
+    K += np.diag(0.1 + t**2 * np.polyval([*TUNING.remainder[::-1], 0], w * t))
+    assert_allclose(TaylorFactor(Z, 0.5, 0.1).cholesky, np.linalg.cholesky(K), atol=1e-7)
