@@ -8,7 +8,6 @@ import os
 import re
 import stat
 import weakref
-import zlib
 from collections.abc import Sequence
 from io import FileIO
 from pathlib import Path
@@ -17,15 +16,13 @@ from typing import Any, NamedTuple
 from fastrbf._checks import warn_user
 from fastrbf._public import public
 from fastrbf.run.journal import disk
+from fastrbf.run.journal.lines import is_intact, line_of, parse_as_written, parse_line
 
 FORMAT = "fastrbf-journal"
 MAX_BYTES = 2**30
 _OPENING = json.dumps({"format": FORMAT}).encode()[:-1]
 # A line that was written to its end is not torn, and may hold an evaluation worth repairing.
 _WHOLE = re.compile(rb'^[^\0]*("crc": "\w{8}"\}|\}[,;\s]*\n)')
-_encode_sorted = json.JSONEncoder(sort_keys=True).encode
-_decode_start = json.JSONDecoder().raw_decode
-_ENDING_LENGTH = len(b', "crc": "01234567"}\n')
 
 
 @public
@@ -77,42 +74,23 @@ def _check_size(path: Path, status: os.stat_result) -> None:
         raise JournalError(f"{path} is larger than a journal can be ({MAX_BYTES >> 20} MiB)")
 
 
-def _checksum(record: dict[str, Any]) -> str:
-    """Taken of the content, so that it outlives a change of spacing or line endings."""
-    return f"{zlib.crc32(_encode_sorted(record).encode()):08x}"
-
-
-def _line(record: dict[str, Any]) -> str:
-    """A flat event is written in the form that its checksum is taken of, which halves the work."""
-    if "event" not in record or dict in map(type, record.values()):
-        return json.dumps({**record, "crc": _checksum(record)}) + "\n"
-    text = _encode_sorted(record)
-    return f'{text[:-1]}, "crc": "{zlib.crc32(text.encode()):08x}"}}\n'
-
-
-def _is_intact(text: bytes, record: dict[str, Any], crc: Any) -> bool:
-    as_written = text.rpartition(b', "crc": ')[0] + b"}"
-    is_as_written = text.endswith(b', "crc": "%08x"}' % zlib.crc32(as_written))
-    return is_as_written or crc == _checksum(record)
-
-
 def _parse(path: Path, data: bytes) -> Lines:
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) or b"{\0" in data[:3]:
         raise JournalError(f"{path} was saved as UTF-16, but a journal must be UTF-8")
     records: dict[int, dict[str, Any]] = {}
     size, end, points = 0, len(data.rstrip()), dict[bytes, Any]()
     for number, line in enumerate(data.splitlines(keepends=True), start=1):
-        if records and (record := _parse_as_written(line, points)) is not None:
+        if records and (record := parse_as_written(line, points)) is not None:
             records[number], size = record, size + len(line)
             continue
         text = line.removeprefix(codecs.BOM_UTF8).strip()
-        record = _parse_line(text)
+        record = parse_line(text)
         is_last = size + len(line) >= end
         if text and not records and (record or {}).get("format") != FORMAT:
             if not _OPENING.startswith(text.rstrip(b"\0")[: len(_OPENING)]):
                 raise JournalError(f"{path} is not a fastrbf journal: line {number} is no header")
         elif record is not None:
-            if "crc" in record and not _is_intact(text, record, record.pop("crc")):
+            if "crc" in record and not is_intact(text, record, record.pop("crc")):
                 cause = 'its checksum is wrong (after an edit on purpose, remove its "crc")'
                 raise damaged(path, number, cause)
             records[number] = record
@@ -122,40 +100,6 @@ def _parse(path: Path, data: bytes) -> Lines:
             raise damaged(path, number, "it is not a JSON record in UTF-8")
         size += len(line)
     return Lines(records, size, b"")
-
-
-def _parse_as_written(line: bytes, points: dict[bytes, Any]) -> dict[str, Any] | None:
-    """The record of an untouched event that ends with its point. None for any other line.
-
-    Most of a journal is points, and each stands twice. So `points` keeps those seen once, by text.
-    """
-    content, ending = line[:-_ENDING_LENGTH], line[-_ENDING_LENGTH:]
-    if ending != b', "crc": "%08x"}\n' % zlib.crc32(b"}", zlib.crc32(content)):
-        return None
-    head, _, point = content.partition(b', "x": ')
-    try:
-        record = _decode_whole(head + b"}")
-        if (x := points.pop(point, None)) is None:
-            x = points[point] = _decode_whole(point)
-        record["x"] = x
-    except (ValueError, TypeError, RecursionError):
-        return None
-    return record
-
-
-def _decode_whole(data: bytes) -> Any:
-    value, end = _decode_start(text := data.decode())
-    if end != len(text):
-        raise ValueError("there is more than one value")
-    return value
-
-
-def _parse_line(text: bytes) -> dict[str, Any] | None:
-    try:
-        record = json.loads(text.decode())
-    except (ValueError, RecursionError):
-        return None
-    return record if isinstance(record, dict) else None
 
 
 class LogFile:
@@ -195,7 +139,7 @@ class LogFile:
         """
         if self._file.closed:
             raise JournalError(f"the journal {self.path} is closed")
-        text = "".join(map(_line, records))
+        text = "".join(map(line_of, records))
         data = b"\n" * self._lacks_newline + text.encode()
         if self._end + len(data) > MAX_BYTES:  # It could not be read again.
             raise JournalError(f"the journal {self.path} is full ({MAX_BYTES >> 20} MiB)")
