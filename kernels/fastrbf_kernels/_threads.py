@@ -137,20 +137,31 @@ def run_pipeline(
     progress = np.zeros(PROGRESS_LENGTH, dtype=np.int64)
     progress[FINISHED] = finished
 
-    def take_part(*piece: int) -> None:
-        try:
-            arguments = (*own(), progress, np.array([-1, 0]))
-            while (reason := function(*arguments)) != ENDED:
-                if reason == WAITING:  # The thread ahead may need this core.
-                    time.sleep(0)
-        except BaseException:
-            progress[STOPPED] = 1
-            raise
+    working: list[threading.Lock] = []
 
-    if (threads := _threads_for(items, flops)) > 1:
-        _share(take_part, list(range(threads + 1)), (), threads)
-    else:
+    def take_part(*piece: int) -> None:
+        with (lock := threading.Lock()):
+            working.append(lock)
+            try:
+                arguments = (*own(), progress, np.array([-1, 0]))
+                while (reason := function(*arguments)) != ENDED:
+                    if reason == WAITING:  # The thread ahead may need this core.
+                        time.sleep(0)
+            except BaseException:
+                progress[STOPPED] = 1
+                raise
+
+    if (threads := _threads_for(items, flops)) == 1:
         take_part()
+        return progress.item(STOPPED)
+    try:
+        _share(take_part, list(range(threads + 1)), (), threads)
+    except BaseException:
+        progress[STOPPED] = 1
+        for lock in working:  # The caller may reuse the memory that they write.
+            with lock:
+                pass
+        raise
     return progress.item(STOPPED)
 
 

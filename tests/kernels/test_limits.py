@@ -2,6 +2,8 @@
 
 import math
 import os
+import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 from unittest import mock
 
@@ -9,6 +11,7 @@ import pytest
 import threadpoolctl
 
 from fastrbf_kernels import _blas, _cores, _threads
+from fastrbf_kernels._atomic import ENDED
 from fastrbf_kernels._threads import get_num_threads
 
 
@@ -96,3 +99,21 @@ def test_the_hold_on_blas_works_in_any_thread():
     _blas._libraries()
     with threadpoolctl.threadpool_limits(2, user_api="blas"), ThreadPoolExecutor(1) as other:
         assert other.submit(counts_while_held).result() == {1}
+
+
+def test_no_thread_of_a_pipeline_works_on_after_an_interrupt(set_threads):
+    set_threads(2)
+    began, ended = threading.Event(), threading.Event()
+
+    def piece(progress, place):
+        if threading.current_thread() is threading.main_thread():
+            began.wait()
+            raise KeyboardInterrupt
+        began.set()
+        time.sleep(0.1)
+        ended.set()
+        return ENDED
+
+    with pytest.raises(KeyboardInterrupt):
+        _threads.run_pipeline(piece, 2, 1e9, 0, tuple)
+    assert ended.is_set()
