@@ -4,7 +4,6 @@ python -m bench.cheap_constraints 5aca584
 """
 
 import argparse
-import os
 import subprocess
 import sys
 import time
@@ -13,7 +12,7 @@ import numpy as np
 from scipy.optimize import NonlinearConstraint
 
 import fastrbf
-from bench.guard.__main__ import ROOT, checkout, commit_of
+from bench.guard.__main__ import ROOT, checkout, commit_of, environment_of
 from fastrbf import problems
 
 
@@ -43,8 +42,7 @@ def main() -> None:
     command = [sys.executable, "-c", "from bench.cheap_constraints import measure; measure()"]
     means = []
     for name, tree in ((revision, checkout(commit)), ("the working tree", ROOT)):
-        path = os.pathsep.join(map(str, (tree / "src", tree / "kernels", ROOT)))
-        output = subprocess.check_output(command, env=os.environ | {"PYTHONPATH": path})
+        output = subprocess.check_output(command, env=environment_of(tree))
         times = np.array(output.split(), dtype=float)
         means.append(times.mean())
         print(f"{name}: {means[-1]:.2f} ms on {len(times)} problems, at most {times.max():.1f}")

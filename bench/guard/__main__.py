@@ -48,12 +48,17 @@ def checkout(commit: str) -> Path:
     return folder
 
 
+def environment_of(tree: Path) -> dict[str, str]:
+    """For a process that imports the packages of a tree, and today's benchmarks."""
+    path = os.pathsep.join(map(str, (tree / "src", tree / "kernels", ROOT)))
+    return os.environ | {"PYTHONPATH": path}
+
+
 @contextlib.contextmanager
 def measuring(tree: Path) -> Iterator[Measure]:
     """Measure the packages of a tree with today's benchmarks, on one thread for steady figures."""
-    path = os.pathsep.join(map(str, (tree / "src", tree / "kernels", ROOT)))
     threads = {f"{name}_NUM_THREADS": "1" for name in ("NUMBA", "OMP", "OPENBLAS")}
-    environment = os.environ | threads | {"PYTHONPATH": path}
+    environment = environment_of(tree) | threads
     command = [sys.executable, "-m", "bench.guard.measure"]
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     with subprocess.Popen(command, cwd=ROOT, env=environment, **pipes) as process:

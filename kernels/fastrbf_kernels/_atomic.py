@@ -2,10 +2,12 @@
 
 from typing import Any
 
+from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
 from fastrbf_kernels._jit import IntArray, leaf
+from fastrbf_kernels._simd import address_of
 
 CLAIMED, FINISHED, STOPPED = 0, 8, 16
 """The entries of a `progress` array, each on a cache line of its own."""
@@ -16,8 +18,7 @@ _MAX_LOOKS = 200_000  # About a tenth of a millisecond, which is what going to s
 
 
 def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    data = context.data_model_manager[signature.args[0]].get(builder, args[0], "data")
-    return builder.gep(data, [args[1]])
+    return address_of(context, builder, signature, args, ir.IntType(64))
 
 
 @intrinsic

@@ -1,6 +1,5 @@
 """Numba's compiler, without the work that kernels do not need."""
 
-import gc
 from types import CodeType
 from typing import Any
 
@@ -14,6 +13,7 @@ from numba.core import (
     untyped_passes,
 )
 
+from fastrbf_kernels._collector import without_collection
 from fastrbf_kernels._lowering import LeanLowering
 
 # Expressions that pass an array on, or a view of it, and never make a new one.
@@ -100,14 +100,8 @@ class LeanCompiler(compiler.CompilerBase):
         return [manager]
 
     def compile_extra(self, function: Any) -> Any:
-        """The collector would walk the growing IR again and again, and find nothing to free."""
-        was_enabled = gc.isenabled()
-        gc.disable()
-        try:
+        with without_collection():
             return super().compile_extra(function)
-        finally:
-            if was_enabled:
-                gc.enable()
 
 
 def ignore_literals(dispatcher: Any) -> None:

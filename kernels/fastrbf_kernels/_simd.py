@@ -67,7 +67,8 @@ def _vector_among(*kinds: Any) -> Vector | None:
     return next((kind for kind in kinds if isinstance(kind, Vector)), None)
 
 
-def _address(context: Any, builder: Any, signature: Any, args: Any, pointee: Any) -> Any:
+def address_of(context: Any, builder: Any, signature: Any, args: Any, pointee: Any) -> Any:
+    """Emit a pointer into an intrinsic's first argument, at the offset that is its second."""
     data = context.data_model_manager[signature.args[0]].get(builder, args[0], "data")
     return builder.bitcast(builder.gep(data, [args[1]]), pointee.as_pointer())
 
@@ -102,7 +103,7 @@ def _makers(width: int) -> tuple[Any, Any]:
     @intrinsic
     def load(typing: Any, array: Any, index: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            pointer = _address(context, builder, signature, args, ir.VectorType(_DOUBLE, width))
+            pointer = address_of(context, builder, signature, args, ir.VectorType(_DOUBLE, width))
             return builder.load(pointer, align=8)
 
         return (vector(array, types.intp), emit) if _is_flat(array) else None
@@ -126,7 +127,7 @@ def store(typing: Any, array: Any, index: Any, vector: Any) -> Any:
     """Write a vector at a flat offset."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        builder.store(args[2], _address(context, builder, signature, args, args[2].type), align=8)
+        builder.store(args[2], address_of(context, builder, signature, args, args[2].type), align=8)
 
     return (types.void(array, types.intp, vector), emit) if _is_flat(array) else None
 
@@ -136,7 +137,7 @@ def at(typing: Any, array: Any, index: Any) -> Any:
     """Read one double at a flat offset, without Numba's test for a negative index."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_address(context, builder, signature, args, _DOUBLE))
+        return builder.load(address_of(context, builder, signature, args, _DOUBLE))
 
     return (types.float64(array, types.intp), emit) if _is_flat(array) else None
 
@@ -146,7 +147,7 @@ def put(typing: Any, array: Any, index: Any, value: Any) -> Any:
     """Write one double at a flat offset, likewise."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        builder.store(args[2], _address(context, builder, signature, args, _DOUBLE))
+        builder.store(args[2], address_of(context, builder, signature, args, _DOUBLE))
 
     return (types.void(array, types.intp, types.float64), emit) if _is_flat(array) else None
 
@@ -156,7 +157,7 @@ def prefetch(typing: Any, array: Any, index: Any) -> Any:
     """Start to fetch the cache line at a flat offset, which may lie outside the array."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        address = _address(context, builder, signature, args, ir.IntType(8))
+        address = address_of(context, builder, signature, args, ir.IntType(8))
         prototype = ir.FunctionType(ir.VoidType(), [address.type, _INT32, _INT32, _INT32])
         module, symbol = builder.module, "llvm.prefetch.p0"
         function = module.globals.get(symbol) or ir.Function(module, prototype, symbol)

@@ -5,7 +5,7 @@ The matrix has WIDE entries to spare. A *panel* holds PANEL right-hand sides sid
 results do not depend on how work is split.
 """
 
-from fastrbf_kernels._jit import Array, inline, keep_small, kernel, leaf
+from fastrbf_kernels._jit import Array, inline, keep_small, kernel, leaf, lesser
 from fastrbf_kernels._simd import PANEL, at, fill_panel, fma, load_panel, put, store, total
 
 ROW_BLOCK = 6  # Twelve accumulating registers, which leaves four of AVX2's for the operands.
@@ -116,7 +116,7 @@ def forward_panel(factor: Array, first: int, count: int, panel: Array) -> None:
     """Solve LX = B in place for the rows from `first` on."""
     keep_small()
     for top in range(first, count, ROW_BLOCK):
-        end = top + ROW_BLOCK if top + ROW_BLOCK < count else count
+        end = lesser(top + ROW_BLOCK, count)
         done = top if end > top + 1 else 0
         if done:
             subtract_columns(factor, top, end, 0, top, panel)

@@ -40,7 +40,7 @@ def _take_columns(
         for top in range(done, ready, 64):  # A piece of the panel that stays in the cache.
             for i in range(first + p * PANEL, end):
                 row, lane = row_start(i), i - first - p * PANEL
-                for k in range(top, top + 64 if top + 64 < ready else ready):
+                for k in range(top, lesser(top + 64, ready)):
                     put(factor, row + k, at(panel, k * PANEL + lane))
         subtract_columns(factor, first, end, done, ready, panel)
 

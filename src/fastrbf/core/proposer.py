@@ -44,7 +44,6 @@ class Proposer:
         else:
             self._table = CandidateTable(context.ledger, context.space.candidates)
             _check_candidates(settings, self._table)
-        self._resumable = self._method if isinstance(self._method, Resumable) else None
         self._known = -1
         self._plan: Plan | None = None
         self._in_design = with_design
@@ -54,11 +53,11 @@ class Proposer:
 
     def checkpoint(self) -> Checkpoint | None:
         """The method's state, if it is time to start anew from that by `resumed`."""
-        if self._in_design or self._starts or self._resumable is None:
+        if self._in_design or self._starts or not isinstance(self._method, Resumable):
             return None
-        if (state := self._resumable.checkpoint()) is None:
+        if (state := self._method.checkpoint()) is None:
             return None
-        return sealed(state, self._resumable, self._context.ledger)
+        return sealed(state, self._method, self._context.ledger)
 
     @classmethod
     def resumed(
@@ -68,7 +67,7 @@ class Proposer:
         ledger = context.ledger
         context.rng = np.random.default_rng([settings.seed, 2, len(ledger), len(ledger.pending)])
         new = cls(settings, context, with_design=False)
-        if (method := new._resumable) is None:
+        if not isinstance(method := new._method, Resumable):
             return None
         if (state := unsealed(checkpoint, method, ledger)) is None:
             return None
@@ -132,8 +131,6 @@ class Proposer:
         return self._admit(self._restricted.within({}))
 
     def _design(self) -> Asked | None:
-        if not self._in_design and self._plan is None:
-            return None
         ledger = self._context.ledger
         if 0 <= self._known < len(ledger.taken_u) and self._settings.design is None:
             self._plan_design()  # Points that come before its first shorten the default design.
@@ -156,8 +153,7 @@ class Proposer:
             small = (context.space.size or np.inf) <= context.max_evals < np.inf
             if not (context.noisy and (small or is_exhausted(context.space, context.ledger))):
                 raise
-            # The budget goes on the remaining points, and on replicates.
-            self._method = self._resumable = None
+            self._method = None  # The budget goes on the remaining points, and on replicates.
             return None
 
     def _fill(self) -> Asked | None:

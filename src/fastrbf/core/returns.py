@@ -22,11 +22,6 @@ class Returns:
     def __init__(self, settings: Settings, stored: Ledger) -> None:
         self._settings = settings
         self._layouts: dict[Layout, None] = {}
-        self._latest: Layout | None = None
-        self._expected = (
-            settings.expected._replace(cheap=False),
-            settings.expected._replace(cheap=True),
-        )
         self.accept(told.outcome for told in stored.told if told.counted)
         self._may_grow = True
 
@@ -34,9 +29,7 @@ class Returns:
         """Note the layouts of outcomes that are kept."""
         for outcome in outcomes:
             if not outcome.is_blank:
-                self._may_grow = False
-                if outcome.layout is not self._latest:
-                    self._layouts[outcome.layout], self._latest = None, outcome.layout
+                self._layouts[outcome.layout], self._may_grow = None, False
 
     def check(self, evaluations: Evaluations, goal: Goal) -> None:
         """Raise an error unless all of these may be told."""
@@ -84,7 +77,7 @@ class Returns:
     def _read(self, asked: Asked, returned: Any) -> Outcome:
         if returned is None:
             raise TypeError("the objective's value must be real and numeric, not None")
-        outcome = read_outcome(returned, self._expected[asked.cheap])
+        outcome = read_outcome(returned, self._settings.expected._replace(cheap=asked.cheap))
         if asked.cheap and outcome.limits is None and not outcome.is_blank:
             raise ValueError(
                 f"the cheap oracle must return (value, lower, upper), but it returned {returned!r}"
@@ -92,7 +85,7 @@ class Returns:
         return outcome
 
     def _change(self, layout: Layout) -> OutputError | None:
-        if layout is self._latest or layout in self._layouts or not self._layouts:
+        if layout in self._layouts or not self._layouts:
             return None
         if self._may_grow and any(
             known.form == layout.form and known.shape_of.items() <= layout.shape_of.items()

@@ -120,17 +120,17 @@ def anchored_basis(shape: Shape, points: Array) -> tuple[Basis, IntArray]:
     if len(basis.recipe) == 0:
         return basis, np.empty(0, dtype=np.int64)
     if len(basis.recipe) == 1:
-        return Basis(*basis[:-1], np.ones((1, 1))), np.zeros(1, dtype=np.int64)
+        return basis._replace(lagrange=np.ones((1, 1))), np.zeros(1, dtype=np.int64)
     terms = monomials(basis, points)
     with single_threaded_blas():  # Its threads gain nothing here, and would spin against ours.
         if len(points) >= terms.shape[1] > _MANY_TERMS and (found := _leja_anchors(terms)):
-            return Basis(*basis[:-1], found[0]), found[1]
+            return basis._replace(lagrange=found[0]), found[1]
         triangle, order = lapack.dgeqp3(terms.T)[:2]
         pivots = np.abs(triangle.diagonal())
         rank = np.count_nonzero(pivots > RANK_TOLERANCE * pivots[0])
         anchors = order[:rank].astype(np.int64) - 1
         invert = np.linalg.inv if rank == terms.shape[1] else np.linalg.pinv
-        return Basis(*basis[:-1], np.ascontiguousarray(invert(terms[anchors]))), anchors
+        return basis._replace(lagrange=np.ascontiguousarray(invert(terms[anchors]))), anchors
 
 
 def _leja_anchors(terms: Array) -> tuple[Array, IntArray] | None:

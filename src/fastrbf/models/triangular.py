@@ -22,8 +22,6 @@ def solve(packed: Array, rows: Array, first: int, count: int, transposed: bool =
             _backward_in_blocks(packed, rows, count)
         else:
             _forward_in_blocks(packed, rows, first, count)
-    elif len(rows) == 1:
-        solve_rows(0, 1, *state, rows)
     elif len(rows) <= FEW or first > count - FEW:
         run_split(solve_rows, len(rows), 3 * flops, *state, rows)
     else:

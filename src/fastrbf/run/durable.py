@@ -1,11 +1,9 @@
 """A run that can be driven, with each event in a journal before it takes effect."""
 
-import contextlib
 import dataclasses
-import gc
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from fastrbf.core.ask_tell import AskTell
@@ -30,6 +28,7 @@ from fastrbf.run.background import compile_in_background, stop_compiling
 from fastrbf.run.journal.journal import Journal
 from fastrbf.run.journal.logfile import JournalError
 from fastrbf.run.journal.records import Record
+from fastrbf_kernels._collector import without_collection
 
 
 class DescribedObjective(ABC):
@@ -62,7 +61,7 @@ class Durable(AskTell):
         if path is None:
             super().__init__(settings, stored)
             return
-        with _without_collection():
+        with without_collection():
             self._resume(Journal(path, settings), settings, objective, source)
 
     def _resume(
@@ -234,18 +233,6 @@ class Durable(AskTell):
             return ""
         infeasible = " (infeasible)" if ledger.violation[ledger.best] > 0 else ""
         return f"best={ledger.column('values')[ledger.best, 0]:.6g}{infeasible}"
-
-
-@contextlib.contextmanager
-def _without_collection() -> Iterator[None]:
-    """Python's collector would walk a long journal's records again and again, and free none."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
 
 
 def _bars_rewind(event: Event, kept: dict[Row, Told]) -> bool:

@@ -123,11 +123,6 @@ class FailureStreak:
         self._longest_streak = max(self._longest_streak, len(self._streak))
         del self._failures[: len(oldest)]
 
-    @property
-    def has_failures(self) -> bool:
-        """Whether any is still in doubt."""
-        return bool(self._failures)
-
     def failures(self, since: float = -math.inf) -> list[Told]:
         """Those that ended at that time or later, oldest first."""
         return [failure.told for failure in self._failures if failure.time >= since]

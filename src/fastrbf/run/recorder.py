@@ -92,8 +92,6 @@ class Recorder:
 
     def recent_failures(self) -> list[Told]:
         """The failures that a signal to the whole job may have caused, if it comes now."""
-        if not self._streak.has_failures:
-            return []
         return self._streak.failures(since=time.perf_counter() - outage.TUNING.signal_window)
 
     def record(self, reports: Sequence[Report]) -> None:

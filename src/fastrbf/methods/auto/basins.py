@@ -40,8 +40,6 @@ class Basins:
         self._used: set[int] = set()
         self._ends: dict[Hashable, int] = {}
         self._funnel_bottoms: list[Array] = []
-        # An evaluation, the ends at that time, and those of them that are near it.
-        self._checked: tuple[int, dict[Hashable, int], list[int]] = -1, {}, []
 
     @property
     def any_known(self) -> bool:
@@ -52,7 +50,6 @@ class Basins:
         """Leave some coordinates out of distances, unless all seem inert, as on a plateau."""
         if inert is not self._inert:
             self._inert, self.relevant = inert, ~inert | inert.all()
-            self._checked = -1, {}, []
 
     def representatives(self) -> list[int]:
         """Evaluations that are some way apart, each the best of those near it.
@@ -94,14 +91,11 @@ class Basins:
     def leads_to_known_end(self, index: int) -> bool:
         """Whether an evaluation is near a better one that a descent has reached."""
         ledger, rank = self._ledger, self._ledger.rank(index)
-        if (self._checked[0] != index) or self._checked[1] != self._ends:
-            ends = [end for end in self._ends.values() if end != index]
-            points = self._points([index, *ends])
-            distances = cdist(points[:1], points[1:], "sqeuclidean")[0].tolist()
-            limit = (TUNING.merge_distance * self._size) ** 2
-            near = [end for end, square in zip(ends, distances, strict=True) if square < limit]
-            self._checked = index, dict(self._ends), near
-        return any(ledger.rank(end) <= rank for end in self._checked[2])
+        better = [end for end in self._ends.values() if end != index and ledger.rank(end) <= rank]
+        points = self._points([*better, index])
+        return (
+            closest(points, len(better), points[-1])[1] < (TUNING.merge_distance * self._size) ** 2
+        )
 
     def next_start(self) -> tuple[int, float] | None:
         """A good point far from all better ones, and that distance (nearest-better clustering).

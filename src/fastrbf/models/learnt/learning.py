@@ -10,6 +10,7 @@ from fastrbf._types import Array
 from fastrbf.models.box_descent import descend
 from fastrbf.models.learnt.coordinates import Coordinates
 from fastrbf.models.learnt.likelihood import (
+    NOISE,
     NUGGET,
     PRIOR,
     WIDTH,
@@ -124,18 +125,12 @@ class _Search:
                 least = TUNING.min_width_in_noise * math.sqrt(readings.single)
                 low = max(low, math.log(least / base.width[0]))
             self._widths[name] = low, max(low, high + math.log(TUNING.max_width))
-        lows = [math.log(TUNING.scale_range[0])] * self._free + [TUNING.min_log_warp] * len(
-            coordinates.warped
-        )
-        highs = [math.log(TUNING.scale_range[1])] * self._free + coordinates.max_log_warps.tolist()
-        self._limits = np.array(
-            [
-                [*first, math.log(nugget), math.log(noise), 0.0]
-                for first, nugget, noise in zip(
-                    (lows, highs), TUNING.nugget_range, TUNING.noise_range, strict=True
-                )
-            ]
-        )
+        self._limits = np.empty((2, self._free + len(coordinates.warped) + 3))
+        self._limits[:, : self._free] = np.log(TUNING.scale_range)[:, None]
+        self._limits[0, self._free : NUGGET] = TUNING.min_log_warp
+        self._limits[1, self._free : NUGGET] = coordinates.max_log_warps
+        self._limits[:, NUGGET] = np.log(TUNING.nugget_range)
+        self._limits[:, NOISE] = np.log(TUNING.noise_range)
 
     def with_best_transform(self, start: Hyperparameters) -> Hyperparameters:
         """The likeliest of some transforms, with all else as it is."""

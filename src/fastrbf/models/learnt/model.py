@@ -72,32 +72,24 @@ class LearntModel:
 
         `noise` has the first output's told deviations, and `elsewhere` its replicates outside U.
         """
-        self._fitted = []
-        if not (complete := np.maximum.reduce(np.abs(Y), None, initial=0.0) <= LARGEST_VALUE):
-            missing = ~np.isfinite(Y)
-            Y = np.where(missing, np.nan, Y).clip(-LARGEST_VALUE, LARGEST_VALUE)
-        if len(self.groups) == 1 and complete and len(U) and not self._noisy:
-            self.processes[0].fit(Readings.exact(U, Y))
-            self._fitted, self.transform = (
-                [(self.groups[0], self.processes[0])],
-                self.processes[0].transform,
-            )
-            return self
+        self._fitted, missing = [], ~np.isfinite(Y)
+        if not (complete := not np.count_nonzero(missing)):
+            Y = np.where(missing, np.nan, Y)
+        Y = np.minimum(np.maximum(Y, -LARGEST_VALUE), LARGEST_VALUE)
         self.transform = Transform(np.zeros(self.count), np.ones(self.count))
         for columns, process in zip(self.groups, self.processes, strict=True):
             rows = slice(None) if complete else ~missing[:, columns].all(axis=1)
             points, values = U[rows], Y[rows, columns]
             if not len(points):
                 continue
+            told = np.full(len(points), np.nan)
             if not self._noisy:
                 process.fit(Readings.exact(points, values))
+            elif columns.start:
+                process.fit(Readings.noisy(points, values, told))
             else:
-                told = np.full(len(points), np.nan)
-                if noise is not None and not columns.start:
-                    told = noise[rows].clip(0, LARGEST_VALUE)
-                process.fit(
-                    Readings.noisy(points, values, told, None if columns.start else elsewhere)
-                )
+                told = told if noise is None else noise[rows].clip(0, LARGEST_VALUE)
+                process.fit(Readings.noisy(points, values, told, elsewhere))
             self._fitted.append((columns, process))
             self.transform.centre[columns], self.transform.width[columns] = process.transform
         return self

@@ -218,16 +218,13 @@ class GaussianProcess:
         return mean
 
     def _condition(self, values: Array) -> None:
+        missing = np.isnan(values)
         freedom: Any = max(values.shape[1] - 1, 1)
-        self._fit: Interpolant = Interpolant(self._factor, values)
-        bumpiness = self._fit.bumpiness()
-        if not math.isfinite(sum(bumpiness.tolist()) + sum(values[:, 0].tolist())):
-            missing = np.isnan(values)
+        if missing.any():
             values = _filled(self._factor, values, missing)
             freedom = np.maximum(freedom - missing.sum(axis=1), 1)
-            self._fit = Interpolant(self._factor, values)
-            bumpiness = self._fit.bumpiness()
-        self.deviations = np.sqrt(bumpiness / freedom)
+        self._fit: Interpolant = Interpolant(self._factor, values)
+        self.deviations = np.sqrt(self._fit.bumpiness() / freedom)
         if values.item(0, 0) == values.item(0, -1) and (values == values[:, :1]).all():
             self.deviations[:] = _CONSTANT_DEVIATION
 

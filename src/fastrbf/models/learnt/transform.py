@@ -1,6 +1,5 @@
 """The monotone map from an output's values to those that a Gaussian process describes."""
 
-import bisect
 import math
 from typing import Any, NamedTuple
 
@@ -75,22 +74,12 @@ def centred_with_offsets(
     else:
         centre = (np.fmin if name == "least" else np.fmax).reduce(values, axis=0)
         centre[np.isnan(centre)] = 0.0
-    offsets = np.abs(values - centre)
-    offsets.sort(axis=0)
-    if values.shape[1] == 1:  # The same, without NumPy's cost for each call.
-        ordered = [offset for offset in offsets[:, 0].tolist() if offset >= 0] or [math.nan]
-        end = len(ordered) - 1
-        start = min(bisect.bisect_right(ordered, _ROUNDING * ordered[-(-3 * end // 4)]), end)
-        quantiles = np.array(
-            [[ordered[start + math.ceil(s * (end - start))]] for s in (0.5, *shares)]
-        )
-    else:
-        columns, last = np.arange(values.shape[1]), np.maximum((offsets >= 0).sum(axis=0) - 1, 0)
-        small = offsets <= _ROUNDING * offsets[-(-3 * last // 4), columns]
-        first = np.minimum(small.sum(axis=0), last)
-        places = first + np.ceil(np.multiply.outer((0.5, *shares), last - first)).astype(int)
-        quantiles = offsets[places, columns]
-    width = quantiles[0]
-    if not all(entry > 0 for entry in width.tolist()):
-        width = np.where(width > 0, width, np.abs(centre) + (centre == 0))
+    offsets, columns = np.sort(np.abs(values - centre), axis=0), np.arange(values.shape[1])
+    last = np.maximum((offsets >= 0).sum(axis=0) - 1, 0)
+    first = np.minimum(
+        (offsets <= _ROUNDING * offsets[-(-3 * last // 4), columns]).sum(axis=0), last
+    )
+    places = first + np.ceil(np.multiply.outer((0.5, *shares), last - first)).astype(int)
+    quantiles = offsets[places, columns]
+    width = np.where(quantiles[0] > 0, quantiles[0], np.abs(centre) + (centre == 0))
     return Transform(centre, np.maximum(width, 1 / LARGEST_VALUE)), quantiles[1:]

@@ -187,8 +187,7 @@ class Stencil:
             U[0, axis] += length * self.radii[axis]
             U = _nearest_feasible(space, U, base)
             far_enough = abs(U[0, axis] - base[axis]) > 0.2 * abs(length) * self.radii[axis]
-            feasible = space.constraints is None or space.violation(U)[0] == 0
-            if far_enough and feasible and not ledger.is_taken(U[0]):
+            if far_enough and space.violation(U)[0] == 0 and not ledger.is_taken(U[0]):
                 if not (move.spare or move.retries):
                     self._spares.append(AxisMove(axis, -length, spare=True))
                 self.trials[ledger.row_of(U[0])] = (move._replace(length=length), base)
