@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from scipy.optimize import LinearConstraint, NonlinearConstraint
+from scipy.stats import gmean
 
 import fastrbf
 from fastrbf.methods.auto.large.evolution import Evolution
@@ -44,9 +45,12 @@ def test_its_points_are_feasible_and_new(constraint):
 
 
 def test_a_whole_run_takes_late_failed_and_cancelled_points():
-    """One run may settle in a ripple, so the median of several is judged."""
+    """Rounding alone changes a run, and the best point before the evolutions may be a lucky one.
 
-    def gain(seed):
+    The gain on it scatters over four decades, so it takes many runs to judge.
+    """
+
+    def ratios(seed):
         optimizer, rng = fastrbf.Optimizer(BOX, seed=seed), np.random.default_rng(seed)
         waiting = list(optimizer.ask(16))
         for _ in range(1200):
@@ -57,9 +61,14 @@ def test_a_whole_run_takes_late_failed_and_cancelled_points():
                 optimizer.tell(x, np.nan if luck < 0.15 else rugged_funnel(x))
             waiting.append(optimizer.ask())
         history = optimizer.result().history
-        return history.best[-1] / history.best[list(history.phase).index("evolution")]
+        evolved = np.array(history.phase) == "evolution"
+        values = history.fun[evolved & np.isfinite(history.fun)]
+        medians = [np.median(part) for part in np.array_split(values, len(values) // 30)]
+        return history.best[-1] / history.best[evolved.argmax()], min(medians) / medians[0]
 
-    assert np.median([gain(seed) for seed in range(5)]) < 0.1
+    of_best, of_offspring = np.transpose([ratios(seed) for seed in range(40)])
+    assert gmean(of_best) < 0.1
+    assert np.median(of_offspring) < 0.003  # About 0.1 if the distribution never learns.
 
 
 def test_the_run_goes_on_if_no_sample_is_admissible(monkeypatch):
