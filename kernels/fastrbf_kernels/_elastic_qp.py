@@ -143,17 +143,17 @@ def solve_elastic_qp(
 
 @leaf
 def write_bounds(
-    axes: Array, extent: Array, low: Array, high: Array, values: Array, gradients: Array
+    axes: Array, extent: Array, centre: Array, box: Array, values: Array, gradients: Array
 ) -> int:
-    """Write as rows the limits low ≤ z @ axes ≤ high that cut the unit ball. Return their count.
+    """Write as rows the limits on centre + z @ axes that cut the unit ball. Return their count.
 
-    `extent` holds the lengths of the columns of `axes`.
+    `extent` holds the lengths of the columns of `axes`, and `box` the lower and the upper limits.
     """
     keep_small()
     count = 0
     for side in range(2):
         for i in range(len(extent)):
-            gap = low[i] if side else -high[i]
+            gap = box[0, i] - centre[i] if side else centre[i] - box[1, i]
             if gap > -extent[i] and extent[i] > 0:
                 values[count] = gap / extent[i]
                 for k in range(len(axes)):
@@ -164,10 +164,10 @@ def write_bounds(
 
 @kernel
 def bound_rows(
-    axes: Array, extent: Array, low: Array, high: Array, values: Array, gradients: Array
+    axes: Array, extent: Array, centre: Array, box: Array, values: Array, gradients: Array
 ) -> int:
     """`write_bounds`, for Python."""
-    return write_bounds(axes, extent, low, high, values, gradients)
+    return write_bounds(axes, extent, centre, box, values, gradients)
 
 
 @kernel
@@ -176,8 +176,8 @@ def minimise_quadratic(
     hessians: Array,
     axes: Array,
     extent: Array,
-    low: Array,
-    high: Array,
+    centre: Array,
+    box: Array,
     weight: float,
     z: Array,
 ) -> None:
@@ -186,7 +186,7 @@ def minimise_quadratic(
     n, most = len(z), 1 + 2 * len(extent)
     A, B, work = np.empty((most, n)), np.empty((n, n)), np.empty((5, most))
     values, weights, multipliers, g, origin = work[0], work[1], work[2], work[3], work[4]
-    rows, size = 1 + write_bounds(axes, extent, low, high, values[1:], A[1:]), 0.0
+    rows, size = 1 + write_bounds(axes, extent, centre, box, values[1:], A[1:]), 0.0
     for i in range(n):
         size += gradients[0, i] * gradients[0, i]
         for k in range(n):

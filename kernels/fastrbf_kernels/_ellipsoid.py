@@ -1,8 +1,24 @@
-"""The change of a trust region's shape."""
+"""A trust region's coordinates, and the change of its shape."""
 
 import math
 
-from fastrbf_kernels._jit import Array, keep_small, reordering_kernel
+from fastrbf_kernels._jit import Array, greater, keep_small, kernel, lesser, reordering_kernel
+from fastrbf_kernels._simd import at, put
+
+
+@kernel
+def map_points(
+    points: Array, before: Array, matrix: Array, after: Array, low: float, high: float, out: Array
+) -> None:
+    """out = (points − before) @ matrix + after, clipped. `points` and `out` are flattened."""
+    keep_small()
+    dim, width = matrix.shape
+    for row in range(len(out) // greater(width, 1)):
+        for k in range(width):
+            entry = 0.0
+            for i in range(dim):
+                entry += (at(points, row * dim + i) - at(before, i)) * at(matrix, i * width + k)
+            put(out, row * width + k, lesser(greater(entry + at(after, k), low), high))
 
 
 @reordering_kernel

@@ -20,7 +20,17 @@ from fastrbf_kernels._basis import (
     right_hand_side,
 )
 from fastrbf_kernels._jit import Array, greater, inline, keep_small, kernel, leaf, lesser
-from fastrbf_kernels._simd import PANEL, WIDE, at, fill_panel, fma, load_panel, put, store
+from fastrbf_kernels._simd import (
+    PANEL,
+    WIDE,
+    at,
+    fill_panel,
+    fma,
+    load_panel,
+    put,
+    store,
+    where_less,
+)
 from fastrbf_kernels._triangular import ROW_BLOCK, backward, forward, forward_panel, row_start
 
 # Panels that take each block of the factor's rows in turn, while it is in the cache.
@@ -61,18 +71,23 @@ def solve_points(
     columns: Array,
     factor: Array,
     count: int,
+    tolerance: float,
+    newton: Array,
+    known: int,
     points: Array,
     panels: Array,
     ells: Array,
     power: Array,
-    sizes: Array,
+    values: Array,
 ) -> None:
     """For the points of panels start to stop, find ℓ, (g, v) and the power.
 
-    With no `panels`, v is not kept.
+    With no `panels`, v is not kept. A power below `tolerance` times its terms is 0. `values` gets a
+    column for each row of `newton`, the Newton coefficients of the first `known` nodes.
     """
     keep_small()
-    work, kept = np.empty((panel_work_rows(basis), PANEL)), len(panels) > 0
+    work, sizes = np.empty((panel_work_rows(basis), PANEL)), np.empty((GROUP + 1, PANEL))
+    q, kept = ells.shape[1], len(panels) > 0
     room = panels if kept else np.empty((GROUP, count, PANEL))
     for group in range(start, stop, GROUP):
         size = lesser(GROUP, stop - group)
@@ -81,9 +96,22 @@ def solve_points(
             m = (group + p) * PANEL
             some = points[m : m + PANEL]
             right_hand_panel(
-                basis, columns, count, some, work, own[p], ells[m:], power[m:], sizes[m:]
+                basis, columns, count, some, work, own[p], ells[m:], power[m:], sizes[p]
             )
-        solve_group(factor, ells.shape[1], count, own, power[group * PANEL :])
+        solve_group(factor, q, count, own, power[group * PANEL :])
+        for p in range(size):
+            m = (group + p) * PANEL
+            raw, floor = load_panel(power, m), tolerance * load_panel(sizes, p * PANEL)
+            store(power, m, where_less(floor, raw, raw, 0.0))
+            for j in range(len(newton)):
+                sums = fill_panel(0.0)
+                for i in range(q, known):
+                    sums = fma(load_panel(own, (p * own.shape[1] + i) * PANEL), newton[j, i], sums)
+                store(sizes, GROUP * PANEL, sums)
+                for lane in range(lesser(PANEL, len(points) - m)):
+                    values[m + lane, j] = sizes[GROUP, lane]
+                    for k in range(q):
+                        values[m + lane, j] += ells[m + lane, k] * newton[j, k]
 
 
 @kernel

@@ -4,7 +4,17 @@ import math
 
 from fastrbf_kernels._cholesky import ROWS, finish_row, pivot_of, subtract_rows
 from fastrbf_kernels._jit import Array, keep_small, kernel, leaf, lesser
-from fastrbf_kernels._simd import BLOCK, at, fill_block, fma, load_block, store, total
+from fastrbf_kernels._simd import (
+    BLOCK,
+    at,
+    fill_block,
+    fma,
+    keep_first,
+    load_block,
+    put,
+    store,
+    total,
+)
 
 
 @kernel
@@ -41,90 +51,99 @@ def normalise(
     return missing
 
 
+@leaf
+def _deviance(upper: Array, count: int, first: int, end: int, shared: int, extra: float) -> float:
+    keep_small()
+    logs = squares = determinant = 0.0
+    stride, counted, product = upper.shape[1], 0, 1.0
+    for j in range(first, end):
+        for i in range(count):
+            squares += at(upper, i * stride + j) * at(upper, i * stride + j)
+        if j >= first + shared - 1 and squares != 0:
+            logs, counted, squares = logs + math.log(squares), counted + 1, 0.0
+    for i in range(count):
+        product *= at(upper, i * stride + i)
+        if i == count - 1 or not 1e-100 < product < 1e100:
+            determinant, product = determinant + 2 * math.log(product), 1.0
+    deviance = determinant + (count * logs + extra) / counted if counted else determinant
+    return deviance if deviance < math.inf else math.inf
+
+
 @kernel
 def factorise(
     offsets: Array,
+    changes: Array,
     roughness: float,
     nugget: float,
     isotropy: float,
     prior: Array,
-    series: Array,
+    shared: int,
+    extra: float,
     upper: Array,
-) -> bool:
-    """Write U, where UᵀU is the covariance of the changes at the offsets. False if it is singular.
+) -> float:
+    """Write U, where UᵀU is the covariance of the changes at the offsets.
 
     With t an inner product of offsets, that is Σ series[k]·t^(k + 1) for k < 4, and on the diagonal
     also Σ series[4 + k]·t^(k + 3). To it comes `isotropy` times the two squared lengths. Changes
-    from one noisy value share its noise. `series` is written too, and ends with the squared length
-    by which `prior` is scaled. `upper` is zero and has whole blocks as columns. Below U it has rows
-    for the offsets by coordinate, one for their squared lengths and one to work in.
+    from one noisy value share its noise.
+
+    `upper` is zero and has whole blocks as columns. Right of U come U⁻ᵀ times the offsets, and
+    times each row of `changes`. Below it are rows for the offsets by coordinate, for their squared
+    lengths, to work in, and for the series.
+
+    Return −2 log likelihood, up to a constant, for an average row of `changes` at its own scale, or
+    ∞ if U is singular. The first `shared` rows have one scale and count as one. Rows of zeros do
+    not count. `extra` is added to the sum over the rows.
     """
     keep_small()
     (count, dim), stride = offsets.shape, upper.shape[1]
-    typical = 0.0
-    for k in range(dim):
-        entry = at(offsets, (dim if dim < count else count - 1) * dim + k)
-        typical += entry * entry
-        for j in range(count):
-            upper[count + k, j] = offsets[j, k]
-            upper[count + dim, j] += offsets[j, k] * offsets[j, k]
+    lengths, series = (count + dim) * stride, (count + dim + 2) * stride
+    for j in range(count):
+        for k in range(dim):
+            entry = at(offsets, j * dim + k)
+            put(upper, (count + k) * stride + j, entry)
+            put(upper, j * stride + count + k, entry)
+            put(upper, lengths + j, at(upper, lengths + j) + entry * entry)
+        for k in range(len(changes)):
+            put(upper, j * stride + count + dim + k, at(changes, k * count + j))
+    typical, width = at(upper, lengths + lesser(dim, count - 1)), count + dim + len(changes)
     w = roughness * roughness / typical
     first, fourth = prior[0] * (typical if typical > 1 else 1.0), prior[1] * w * w
-    series[0], series[1], series[2], series[3], series[7] = first, 1.0, w, fourth, typical
-    series[4], series[5], series[6] = prior[2] * w, prior[3] * w * w, prior[4] * w * w * w
-    lengths = (count + dim) * stride
+    own3, own4, own5 = prior[2] * w, prior[3] * w * w, prior[4] * w * w * w
+    terms = first, 1.0, w, fourth, own3, own4, own5
+    for k in range(len(terms)):
+        put(upper, series + k, terms[k])
     for top in range(0, count, ROWS):
         end = lesser(top + ROWS, count)
-        for block in range(top & -BLOCK, count, BLOCK):
-            for i in range(top, end):
-                s = fill_block(0.0)
-                for k in range(dim):
-                    x = load_block(upper, (count + k) * stride + block)
-                    s = fma(x, at(offsets, i * dim + k), s)
+        for block in range(top & -BLOCK, width, BLOCK):
+            if block < count:  # Minus the inner products. The columns right of U stay as they are.
+                subtract_rows(upper, top, count, block, upper, upper, count, count + dim)
+            for i in range(top, end if block < count else top):
+                entries = load_block(upper, i * stride + block)
+                s = -keep_first(entries, count - block)
+                entries += s
                 s = fma(s, fma(s, fma(s, fma(s, fourth, w), 1.0), first), nugget)
                 s = fma(load_block(upper, lengths + block), isotropy * at(upper, lengths + i), s)
-                store(upper, i * stride + block, s)
+                store(upper, i * stride + block, entries + keep_first(s, count - block))
             subtract_rows(upper, top, count, block, upper, upper, 0, top)
         for i in range(top, end):
             t = at(upper, lengths + i)
-            own = nugget + t * t * t * (series[4] + t * (series[5] + t * series[6]))
+            own = nugget + t * t * t * (own3 + t * (own4 + t * own5))
             rounding = 1e-13 * (nugget + t * (first + t * (1 + isotropy + t * (w + t * fourth))))
             pivot = pivot_of(upper, top, i) + own + rounding
             if not 0 < pivot < math.inf:
-                return False
-            finish_row(upper, upper, top, i, 1 / math.sqrt(pivot), i, count)
-            upper[i, i] = math.sqrt(pivot)
-    return True
-
-
-@leaf
-def _deviance(upper: Array, whitened: Array, shared: int, extra: float) -> float:
-    keep_small()
-    logs = squares = determinant = 0.0
-    count, counted, product = whitened.shape[1], 0, 1.0
-    for j in range(len(whitened)):
-        for i in range(count):
-            squares += whitened[j, i] * whitened[j, i]
-        if j >= shared - 1 and squares != 0:
-            logs, counted, squares = logs + math.log(squares), counted + 1, 0.0
-    for i in range(count):
-        product *= upper[i, i]
-        if i == count - 1 or not 1e-100 < product < 1e100:
-            determinant, product = determinant + 2 * math.log(product), 1.0
-    return determinant + (count * logs + extra) / counted if counted else determinant
+                return math.inf
+            finish_row(upper, upper, top, i, 1 / math.sqrt(pivot), i, width)
+            put(upper, i * stride + i, math.sqrt(pivot))
+    return _deviance(upper, count, count + dim, width, shared, extra)
 
 
 @kernel
-def whiten(upper: Array, rows: Array, out: Array, shared: int, extra: float) -> float:
-    """Solve xU = row for each row, if there are any. `upper` is from `factorise`.
-
-    Return −2 log likelihood, up to a constant, for an average row of `out` at its own scale. The
-    first `shared` rows have one scale and count as one. Rows of zeros do not count. `extra` is
-    added to the sum over the rows.
-    """
+def whiten(upper: Array, rows: Array, out: Array) -> None:
+    """Solve xU = row for each row. `upper` is from `factorise`."""
     keep_small()
     count, stride = rows.shape[1], upper.shape[1]
-    work = len(upper) - 1
+    work = len(upper) - 2
     for j in range(len(rows)):
         for i in range(count):
             upper[work, i] = rows[j, i]
@@ -137,23 +156,15 @@ def whiten(upper: Array, rows: Array, out: Array, shared: int, extra: float) -> 
                     work * stride + block,
                     fma(load_block(upper, i * stride + block), -x, rest),
                 )
-    return _deviance(upper, out, shared, extra)
 
 
 @kernel
-def differentiate(
-    upper: Array,
-    whitened: Array,
-    slope_variance: float,
-    isotropy: float,
-    gradients: Array,
-    hessians: Array,
-) -> None:
-    """Write the posterior mean of each row's gradient and Hessian. `upper` is from `factorise`."""
+def differentiate(upper: Array, isotropy: float, gradients: Array, hessians: Array) -> None:
+    """Write the posterior mean of each output's gradient and Hessian, after `factorise`."""
     keep_small()
-    count, stride, dim = whitened.shape[1], upper.shape[1], gradients.shape[1]
-    work = len(upper) - 1
-    for j in range(len(whitened)):
+    stride, dim, work = upper.shape[1], gradients.shape[1], len(upper) - 2
+    count, slope_variance = work - dim - 1, upper[work + 1, 0]
+    for j in range(len(gradients)):
         for i in range(stride):
             upper[work, i] = 0.0
         for i in range(count - 1, -1, -1):
@@ -161,7 +172,7 @@ def differentiate(
             for block in range(i // BLOCK * BLOCK, count, BLOCK):
                 weights = load_block(upper, work * stride + block)
                 s = fma(load_block(upper, i * stride + block), weights, s)
-            upper[work, i] = (whitened[j, i] - total(s)) / upper[i, i]
+            upper[work, i] = (upper[i, count + dim + j] - total(s)) / upper[i, i]
         for a in range(dim):
             for b in range(a + 2):
                 s = fill_block(0.0)

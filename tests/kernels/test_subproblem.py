@@ -7,8 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.optimize import minimize
 
-from fastrbf.models.quadratic.taylor import TaylorFactor
-from fastrbf.parts.local.bends import bent, likeliest_bends
+from fastrbf.parts.local.bends import BentRows, bent, likeliest_bends
 from fastrbf.parts.local.working_set import solve_on_working_set
 from fastrbf_kernels._neighbours import closest, nearest
 from fastrbf_kernels._subproblem import HINGE, LARGEST, LINEAR, SQUARE, solve_subproblem
@@ -112,8 +111,8 @@ def test_the_logarithm_is_chosen_for_an_exponential_and_not_for_a_quadratic():
         np.array([np.e - 1, 0.2]),
         np.array([np.exp(1 + Z @ [1, 2]) - 1, 0.2 + Z[:, 0] ** 2]),
     )
-    factor, changes = TaylorFactor(Z, 0.01), raw - centre[:, None]
-    bends, centre, changes, deviance = likeliest_bends(factor, np.ones(2), centre, changes)
+    rows = BentRows(None, centre, raw - centre[:, None])
+    bends, centre, changes, deviance = likeliest_bends(Z, (0.01, 0.0, 0.0), np.ones(2), rows)
     assert_allclose(deviance, 2 * np.log1p(raw[0]).sum())
     assert bends.tolist() == [1, 0]
     assert_allclose(changes[0], Z @ [1, 2])

@@ -33,17 +33,16 @@ from fastrbf_kernels._triangular import solve_panels
 # A node whose Lagrange values exceed this lies far outside the anchors, and K would lose digits.
 _LARGEST_LAGRANGE = 30.0
 _SMALL = 128  # Up to this many rows are made one by one sooner than in panels.
-_NO_PANELS = np.empty((0, 0, PANEL))
+_NO_PANELS, _NO_OUTPUTS = np.empty((0, 0, PANEL)), np.empty((0, 0))
 _stamps = itertools.count(1)
 
 
 class Solved(NamedTuple):
-    """Points solved against a factor. All but `ells` are padded to whole panels."""
+    """Points solved against a factor, with a row or an entry for each."""
 
-    panels: Array
     ells: Array
     power: Array
-    sizes: Array
+    values: Array
 
 
 class Factor:
@@ -136,31 +135,39 @@ class Factor:
         part._extend(self._points[positions], self._labels[positions], self._smoothing[positions])
         return part
 
-    def solve_points(self, points: Array, panels: Array = _NO_PANELS) -> Solved:
-        """Find the power at points, and keep v in `panels` if given."""
-        n_panels = -(-len(points) // PANEL)
-        ells = np.empty((len(points), self.n_anchors))
-        solved = Solved(panels, ells, np.empty(n_panels * PANEL), np.empty(n_panels * PANEL))
-        count = self.count
-        flops = len(points) * count * (count + 5 * points.shape[1] + 40)
-        state = (self.basis, self.columns, self.packed, count)
-        run_split(solve_points, n_panels, flops, *state, points, *solved)
-        return solved
+    def solve_points(
+        self, points: Array, panels: Array = _NO_PANELS, newton: Array = _NO_OUTPUTS, known: int = 0
+    ) -> Solved:
+        """Find the `power` at points, and keep v in `panels` if given.
 
-    def _solve_in_rows(self, points: Array) -> Solved:
-        """As `solve_points`, with a row of (g, v) for each point in place of panels."""
+        The Newton coefficients of the first `known` nodes give values at next to no further cost.
+        """
+        size, count = len(points), self.count
+        n_panels = -(-size // PANEL)
+        ells, power = np.empty((size, self.n_anchors)), np.empty(n_panels * PANEL)
+        values, flops = (
+            np.empty((size, len(newton))),
+            size * count * (count + 5 * points.shape[1] + 40),
+        )
+        state = (self.basis, self.columns, self.packed, count, self._tolerance, newton, known)
+        run_split(solve_points, n_panels, flops, *state, points, panels, ells, power, values)
+        return Solved(ells, power[:size], values)
+
+    def _solve_in_rows(self, points: Array) -> tuple[Array, Array, Array, Array]:
+        """For each point: a row of (g, v), ℓ, the power unrounded, and the size of its terms."""
         q, count = self.n_anchors, self.count
         ells = np.empty((len(points), q))
         rows = np.zeros((len(points), padded(max(count, len(self.basis.recipe)))))
         diagonal, sizes = right_hand_sides(self.basis, self.columns, count, points, ells, rows)
         self.solve(rows, q)
-        return Solved(rows, ells, diagonal - np.square(rows[:, q:count]).sum(axis=1), sizes)
+        return rows, ells, diagonal - np.square(rows[:, q:count]).sum(axis=1), sizes
 
     def power(self, points: Array) -> Array:
         """1/|μ| at points. It is 0 where rounding hides it, as at a node."""
-        in_rows = len(points) <= FEW and self.count > LARGE
-        _, _, power, sizes = self._solve_in_rows(points) if in_rows else self.solve_points(points)
-        return np.where(power > self._tolerance * sizes, power, 0.0)[: len(points)]
+        if len(points) > FEW or self.count <= LARGE:
+            return self.solve_points(points).power
+        _, _, power, sizes = self._solve_in_rows(points)
+        return np.where(power > self._tolerance * sizes, power, 0.0)
 
     def cross_power(self, points: Array, count: int) -> tuple[Array, Array]:
         """The power at points, and K(x, y) − v(x)·v(y) between the first `count` and all."""

@@ -46,8 +46,7 @@ class TrackedDescent:
         self._window = math.ceil(TUNING.window * self.unit)
 
     def propose(self) -> Proposal | None:
-        """The descent's next point."""
-        self.review()
+        """The descent's next point. `review` comes first."""
         proposal = self.descent.propose()
         self._proposed += proposal is not None
         return proposal
@@ -59,7 +58,7 @@ class TrackedDescent:
             self._count_variables(held)
         if centre is not None:
             centres = self._centres
-            for _ in range(max(self._proposed - waiting + 1 - len(centres), not centres)):
+            while len(centres) <= self._proposed - waiting or not centres:
                 centres.append(centre)
             centres[-1] = centre
         return centre
@@ -89,12 +88,12 @@ class TrackedDescent:
         last, both = self.gain(), self.gain(2)
         if both == math.inf or last < TUNING.slow_rate * both:
             return False
-        u = self._ledger.u
+        u, y = self._ledger.u, self._ledger.y
+        if not last <= TUNING.settled_gain * abs(y.item(centres[0]) - y.item(centres[-1])):
+            return False
         here = u[centres[-1]].tolist()
         way = math.dist(u[centres[0]].tolist(), here)
-        move = math.dist(u[centres[-self._window - 1]].tolist(), here)
-        total = abs(self._ledger.y.item(centres[0]) - self._ledger.y.item(centres[-1]))
-        return bool(move <= TUNING.settled_move * way and last <= TUNING.settled_gain * total)
+        return math.dist(u[centres[-self._window - 1]].tolist(), here) <= TUNING.settled_move * way
 
     def ends_above_the_bound(self) -> bool:
         """Whether at its pace it will stay well above a known lower bound."""

@@ -19,6 +19,8 @@ from fastrbf.space import Space
 
 MAX_OUTPUTS = 100_000
 
+_NO_LIMITED = np.empty(0)
+
 
 class Score(NamedTuple):
     """An outcome under a goal. NaN stands for what it lacks."""
@@ -155,7 +157,7 @@ class Goal:
         if outcome.is_blank:
             return self._nothing(float(outcome.outputs[0]))
         if self.is_identity and outcome.layout is NUMBER:
-            return Score(self, outcome.outputs, outcome.outputs[:0], outcome.outputs)
+            return Score(self, outcome.outputs, _NO_LIMITED, outcome.outputs)
         try:
             return self._score(row, outcome)
         except OutputError as fault:

@@ -231,8 +231,9 @@ class Ledger:
         goal, outcome, columns = self.goal, told.outcome, self._columns
         columns["u"][index], columns["rows"][index] = u, told.row
         if score.modelled is score.values:  # One finite number.
-            columns["values"][index] = columns["outputs"][index] = value = score.values.item(0)
-            columns["objectives"][index] = y = raw = value * goal.signs.item(0)
+            value = score.values.item(0)
+            columns["values"][index, 0] = columns["outputs"][index, 0] = value
+            columns["objectives"][index, 0] = y = raw = value * goal.signs.item(0)
         else:
             y, raw = self._write_outputs(index, score)
         if self.space.constraints is not None or self.within is not None or outcome.maxcv:

@@ -42,8 +42,9 @@ def _use_a_learnt_model() -> None:
     """Not through its class, since the run gets to the likelihood first."""
     points = np.random.default_rng(0).random((8, 2))
     factor = Factor(Shape("matern", 0), points, np.arange(8))
-    mean = Interpolant(factor, points[None, :, 0])(points)
-    log_improvements(mean, factor.power(points)[:, None].copy(), 0.0, -math.inf, np.empty(8))
+    newton = Interpolant(factor, points[None, :, 0]).newton
+    _, power, mean = factor.solve_points(points, newton=newton, known=8)
+    log_improvements(mean, power[:, None].copy(), 0.0, -math.inf, np.empty(8))
     descend(lambda x: (float(x @ x), 2 * x), points[0], np.array([[-1.0] * 2, [1.0] * 2]), 1.0, 1.0)
 
 

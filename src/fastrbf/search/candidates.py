@@ -36,22 +36,25 @@ def cloud(
 ) -> Array:
     """Admissible points at many distances from `centre`, within a box. Some may be infeasible."""
     space = ledger.space
-    points = perturbed(space, rng, np.broadcast_to(centre, (count, space.dim)), low, high)
+    points = moved(space, centre, random_steps(space, rng, count), low, high)
     return points if space.constraints is None else project(space, points, low, high)
 
 
-def perturbed(
-    space: Space, rng: np.random.Generator, centres: Array, low: Array, high: Array
-) -> Array:
-    """An admissible point near each centre, whatever the constraints."""
+def random_steps(space: Space, rng: np.random.Generator, count: int) -> Array:
+    """Steps of many lengths, each in a few coordinates."""
     ratio = _TUNING.min_deviation / _TUNING.max_deviation
-    spreads = _TUNING.max_deviation * ratio ** rng.random((len(centres), 1))
+    spreads = _TUNING.max_deviation * ratio ** rng.random((count, 1))
     if space.any_discrete and False in space.continuous:
         spreads = np.maximum(
             spreads, np.where(space.continuous, 0, 0.6 / np.maximum(space.steps, 1))
         )
-    steps = spreads * rng.standard_normal(centres.shape)
+    steps = spreads * rng.standard_normal((count, space.dim))
     if space.dim > _TUNING.mean_coordinates_perturbed:
         steps *= rng.random(steps.shape) < _TUNING.mean_coordinates_perturbed / space.dim
+    return steps
+
+
+def moved(space: Space, centres: Array, steps: Array, low: Array, high: Array) -> Array:
+    """The admissible points in a box that steps lead to, whatever the constraints."""
     points = np.minimum(np.maximum(centres + steps, low), high)
     return space.snap(points) if space.rounds else points

@@ -25,7 +25,8 @@ TUNING = EllipsoidTuning()
 class Ellipsoid:
     """Steps s with ‖z‖ ≤ 1, where z = s @ `inverse` and s = z @ `axes`.
 
-    `extent` holds the half widths of the bounding box, and `size` the product of all scalings.
+    `extent` holds the half widths of the bounding box, from `narrowest` to `widest`. `size` is the
+    product of all scalings.
     """
 
     def __init__(self, dim: int, radius: float | Array) -> None:
@@ -35,14 +36,19 @@ class Ellipsoid:
     def reshape(self, axes: Array, inverse: Array) -> None:
         """Take other axes."""
         self.axes, self.inverse = np.ascontiguousarray(axes), np.ascontiguousarray(inverse)
-        self.extent = np.hypot.reduce(axes, initial=0.0)
+        self._set_extent(np.hypot.reduce(axes, initial=0.0))
+
+    def _set_extent(self, extent: Array) -> None:
+        self.extent, widths = extent, sorted(extent.tolist()) or [0.0]
+        self.narrowest, self.widest = widths[0], widths[-1]
 
     def scale(self, factor: float) -> None:
         """Grow or shrink, but not to more than the cube in all directions."""
-        if factor > 1 and factor * max(self.extent.tolist()) > 1:
+        if factor > 1 and factor * self.widest > 1:
             factor = min(factor, max(np.sqrt(np.square(self.inverse).sum(axis=0).max()), 1.0))
         self.axes, self.inverse = self.axes * factor, self.inverse / factor
         self.extent, self.size = self.extent * factor, self.size * factor
+        self.narrowest, self.widest = self.narrowest * factor, self.widest * factor
 
     def align(self, hessian: Array, gain: float, pace: float = 1.0) -> None:
         """Move part of the way, at constant volume, to the shape of a Hessian's level sets.
@@ -58,7 +64,8 @@ class Ellipsoid:
         axes, inverse = np.empty((count + 1, dim)), np.empty((dim, count))
         change = curvatures, directions.T, floor, rate, TUNING.max_log_step
         if stretch_axes(*change, self.axes, self.inverse, axes, inverse) < TUNING.max_axis_ratio**2:
-            self.axes, self.inverse, self.extent = axes[:-1], inverse, axes[-1]
+            self.axes, self.inverse = axes[:-1], inverse
+            self._set_extent(axes[-1])
 
     def subspace(self, free: BoolArray) -> Array:
         """Orthonormal columns that span, in z, the steps in the free coordinates."""

@@ -67,7 +67,7 @@ class CandidatePool:
     def _solve(self, place: slice) -> None:
         points = self.points[place]
         panels = self._panels[place.start // PANEL : place.stop // PANEL]
-        _, self._ells[place], self._power[place], _ = self.factor.solve_points(points, panels)
+        self._ells[place], self._power[place], _ = self.factor.solve_points(points, panels)
         blocks = np.hstack([points, self._ells[place]]).reshape(len(points) // WIDE, WIDE, -1)
         self._columns[place.start // WIDE : place.stop // WIDE] = blocks.transpose(0, 2, 1)
 

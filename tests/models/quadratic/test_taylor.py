@@ -21,8 +21,8 @@ def by_length(Z):
     return Z[np.argsort(np.sum(Z * Z, axis=1))]
 
 
-def derivatives(factor, changes):
-    return factor.derivatives(factor.whiten(changes))
+def bare(Z, *prior, **keywords):
+    return TaylorFactor(Z, np.empty((0, len(Z))), *prior, **keywords)
 
 
 @given(st.integers(1, 6), st.integers(0, 99))
@@ -30,9 +30,9 @@ def test_a_quadratic_is_recovered_and_the_smoothest_explanation_is_likeliest(dim
     rng, gradient, hessian = quadratic(dim, seed)
     Z = by_length(rng.standard_normal(((dim + 1) * (dim + 2), dim)))
     changes = values(Z, gradient, hessian)[None]
-    smooth, rough = TaylorFactor(Z, 1e-4), TaylorFactor(Z, 1.0)
-    assert smooth.judge(changes)[1] < rough.judge(changes)[1]
-    gradients, hessians = derivatives(smooth, changes)
+    smooth, rough = TaylorFactor(Z, changes, 1e-4), TaylorFactor(Z, changes, 1.0)
+    assert smooth.deviance < rough.deviance
+    gradients, hessians = smooth.derivatives()
     assert_allclose(gradients[0], gradient, atol=1e-4)
     assert_allclose(hessians[0], hessian, atol=1e-4)
 
@@ -49,20 +49,25 @@ def test_the_kernels_agree_with_a_dense_posterior(isotropy, dim, outputs, nugget
     K += isotropy * np.outer(t, t)
     K += np.diag(nugget + t**2 * np.polyval([*TUNING.remainder[::-1], 0], w * t))
     K += 1e-13 * np.diag(K.diagonal())
-    weights, factor = np.linalg.solve(K, changes.T).T, TaylorFactor(Z, 0.5, nugget, isotropy)
+    weights, factor = (
+        np.linalg.solve(K, changes.T).T,
+        TaylorFactor(Z, changes, 0.5, nugget, isotropy),
+    )
     if np.linalg.cond(K) < 1e9:
-        gradients, hessians = derivatives(factor, changes)
+        gradients, hessians = factor.derivatives()
         assert_allclose(gradients, v * weights @ Z, rtol=1e-4, atol=1e-4)
+        covariance = v * np.eye(dim) - v**2 * Z.T @ np.linalg.solve(K, Z)
+        assert_allclose(factor.gradient_covariance(), covariance, atol=1e-6 * v)
         terms = np.einsum("ni,nj->nij", Z, Z) + isotropy * t[:, None, None] * np.eye(dim)
         assert_allclose(hessians, 2 * np.tensordot(weights, terms, 1), 1e-4, 1e-4)
     squares = (weights * changes).sum(axis=1)
     expected = 8 * np.log(squares).mean() + np.linalg.slogdet(K)[1]
-    assert_allclose(factor.judge(changes)[1], expected, atol=0.1)
+    assert_allclose(factor.deviance, expected, atol=0.1)
 
 
 def test_the_least_known_direction_is_the_one_not_sampled():
     Z = by_length(np.random.default_rng(0).standard_normal((12, 3)) * [1, 0, 1])
-    factor = TaylorFactor(Z, 0.1)
+    factor = bare(Z, 0.1)
     variances, directions = np.linalg.eigh(factor.gradient_covariance())
     assert variances[1] < 0.1 < 10 < variances[2]
     assert_allclose(abs(directions[:, 2]), [0, 1, 0], atol=1e-9)
@@ -77,27 +82,27 @@ def test_the_error_is_that_of_a_dense_posterior():
     t = inner.diagonal()
     K = TUNING.gradient * max(t[4], 1) * inner + inner**2 + 2 * np.outer(t, t)
     variance = K[6, 6] - K[6, :6] @ np.linalg.solve(K[:6, :6], K[6, :6])
-    assert_allclose(TaylorFactor(Z, 1e-6, isotropy=2.0).error(z), variance**0.5, rtol=1e-6)
+    assert_allclose(bare(Z, 1e-6, isotropy=2.0).error(z), variance**0.5, rtol=1e-6)
 
 
 def test_an_output_with_gaps_gets_the_model_of_the_points_that_it_has():
     rng = np.random.default_rng(0)
     Z, changes = by_length(rng.standard_normal((12, 2))), rng.standard_normal((2, 12))
     changes[0, [4, 9]] = np.nan
-    known, factor = ~np.isnan(changes[0]), TaylorFactor(Z, 0.3)
-    alone = derivatives(TaylorFactor(Z[known], 0.3), changes[:1, known])
-    for together, expected in zip(derivatives(factor, factor.imputed(changes)), alone, strict=True):
+    known, filled = ~np.isnan(changes[0]), bare(Z, 0.3).imputed(changes)
+    alone = TaylorFactor(Z[known], changes[0, known][None], 0.3).derivatives()
+    for together, expected in zip(TaylorFactor(Z, filled, 0.3).derivatives(), alone, strict=True):
         assert_allclose(together[:1], expected, rtol=1e-6)
 
 
 @given(st.integers(1, 6), st.integers(1, 70), st.integers(0, 2**32))
 def test_few_outputs_get_the_models_that_they_would_among_many(dim, count, seed):
     rng = np.random.default_rng(seed)
-    factor = TaylorFactor(by_length(rng.normal(size=(count, dim))), 0.3, 1e-3, isotropy=2.0)
-    changes = rng.normal(size=(30, count))
-    for few, many in zip(
-        derivatives(factor, changes[:3]), derivatives(factor, changes), strict=True
-    ):
+    Z, changes = by_length(rng.normal(size=(count, dim))), rng.normal(size=(70, count))
+    models = (
+        TaylorFactor(Z, rows, 0.3, 1e-3, 2.0).derivatives() for rows in (changes[:3], changes)
+    )
+    for few, many in zip(*models, strict=True):
         assert_allclose(few, many[: len(few)], rtol=1e-6, atol=1e-7)
 
 
@@ -109,4 +114,11 @@ def test_a_factor_of_several_blocks_is_the_cholesky_factor(count):
     v, w = TUNING.gradient * max(t[6], 1), 0.5**2 / t[6]
     K = v * inner + inner**2 + w * inner**3 + TUNING.quartic * w**2 * inner**4 + 0.1
     K += np.diag(0.1 + t**2 * np.polyval([*TUNING.remainder[::-1], 0], w * t))
-    assert_allclose(TaylorFactor(Z, 0.5, 0.1).cholesky, np.linalg.cholesky(K), atol=1e-7)
+    changes = np.random.default_rng(0).standard_normal((40, count))
+    factor = TaylorFactor(Z, changes, 0.5, 0.1)
+    assert_allclose(factor.cholesky, np.linalg.cholesky(K), atol=1e-7)
+    assert_allclose(factor.whitened @ factor.cholesky.T, changes, atol=1e-9)
+
+
+def test_a_covariance_that_overflows_has_an_infinite_deviance():
+    assert TaylorFactor(np.array([[1.0], [1e80]]), np.ones((1, 2)), 0.5).deviance == np.inf

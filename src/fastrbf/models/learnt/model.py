@@ -63,7 +63,7 @@ class LearntModel:
             for group in groups
         ]
         self._fitted: list[tuple[slice, GaussianProcess]] = []
-        self.transform = Transform(np.zeros(self.count), np.ones(self.count))
+        self.transform = self._standard = Transform(np.zeros(self.count), np.ones(self.count))
 
     def fit(
         self, U: Array, Y: Array, noise: Array | None = None, elsewhere: Scatter | None = None
@@ -72,24 +72,23 @@ class LearntModel:
 
         `noise` has the first output's told deviations, and `elsewhere` its replicates outside U.
         """
-        self._fitted, missing = [], ~np.isfinite(Y)
-        if not (complete := not np.count_nonzero(missing)):
-            Y = np.where(missing, np.nan, Y)
-        Y = np.minimum(np.maximum(Y, -LARGEST_VALUE), LARGEST_VALUE)
-        self.transform = Transform(np.zeros(self.count), np.ones(self.count))
+        self._fitted, self.transform = [], Transform(*map(np.ndarray.copy, self._standard))
+        if not (complete := np.vdot(Y, Y) < LARGEST_VALUE**2):
+            Y = np.where(np.isfinite(Y), Y, np.nan).clip(-LARGEST_VALUE, LARGEST_VALUE)
         for columns, process in zip(self.groups, self.processes, strict=True):
-            rows = slice(None) if complete else ~missing[:, columns].all(axis=1)
+            rows = slice(None) if complete else ~np.isnan(Y[:, columns]).all(axis=1)
             points, values = U[rows], Y[rows, columns]
             if not len(points):
                 continue
-            told = np.full(len(points), np.nan)
             if not self._noisy:
                 process.fit(Readings.exact(points, values))
-            elif columns.start:
-                process.fit(Readings.noisy(points, values, told))
             else:
-                told = told if noise is None else noise[rows].clip(0, LARGEST_VALUE)
-                process.fit(Readings.noisy(points, values, told, elsewhere))
+                told = np.full(len(points), np.nan)
+                if noise is not None and not columns.start:
+                    told = noise[rows].clip(0, LARGEST_VALUE)
+                process.fit(
+                    Readings.noisy(points, values, told, None if columns.start else elsewhere)
+                )
             self._fitted.append((columns, process))
             self.transform.centre[columns], self.transform.width[columns] = process.transform
         return self

@@ -84,7 +84,8 @@ class GaussianProcess:
             self._learn(readings)
             earlier = None
         self._readings = readings
-        smoothing = np.full(count, self.nugget)
+        smoothing = np.empty(count)
+        smoothing.fill(self.nugget)
         if readings.single:
             slopes = np.fmin(self.transform.relative_slopes(readings.values), 1.0)
             smoothing += self._noise * readings.variances * np.square(slopes).mean(axis=1)
@@ -117,8 +118,12 @@ class GaussianProcess:
 
     def predict(self, points: Array) -> tuple[Array, Array]:
         """The `mean`, and the posterior standard deviation over σ, shape (q,)."""
-        scaled = self._scaled(points)
-        return self._mean(scaled), np.sqrt(self._factor.power(scaled) + 1e-16)
+        scaled, fit = self._scaled(points), self._fit
+        if len(fit.values) < _MANY_OUTPUTS:
+            _, power, mean = self._factor.solve_points(scaled, newton=fit.newton, known=fit.count)
+        else:
+            power, mean = self._factor.power(scaled), self._mean(scaled)
+        return mean, np.sqrt(power + 1e-16)
 
     def updates(self, points: Array, count: int) -> tuple[Array, Array, Array]:
         """The first output's mean, and how a reading that surprises by one deviation moves it.
@@ -220,7 +225,7 @@ class GaussianProcess:
     def _condition(self, values: Array) -> None:
         missing = np.isnan(values)
         freedom: Any = max(values.shape[1] - 1, 1)
-        if missing.any():
+        if np.count_nonzero(missing):
             values = _filled(self._factor, values, missing)
             freedom = np.maximum(freedom - missing.sum(axis=1), 1)
         self._fit: Interpolant = Interpolant(self._factor, values)

@@ -75,9 +75,9 @@ def centred_with_offsets(
         centre = (np.fmin if name == "least" else np.fmax).reduce(values, axis=0)
         centre[np.isnan(centre)] = 0.0
     offsets, columns = np.sort(np.abs(values - centre), axis=0), np.arange(values.shape[1])
-    last = np.maximum((offsets >= 0).sum(axis=0) - 1, 0)
+    last = np.maximum(np.add.reduce(offsets >= 0) - 1, 0)
     first = np.minimum(
-        (offsets <= _ROUNDING * offsets[-(-3 * last // 4), columns]).sum(axis=0), last
+        np.add.reduce(offsets <= _ROUNDING * offsets[(3 * last + 3) // 4, columns]), last
     )
     places = first + np.ceil(np.multiply.outer((0.5, *shares), last - first)).astype(int)
     quantiles = offsets[places, columns]

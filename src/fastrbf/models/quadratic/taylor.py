@@ -7,11 +7,11 @@ interpolant of Powell's methods; with many it is a regression that trusts near p
 no special geometry, and one factorisation serves any number of outputs.
 """
 
-import math
+import functools
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from fastrbf._types import Array
 from fastrbf_kernels._simd import BLOCK
@@ -33,29 +33,34 @@ _FEW_OUTPUTS = 20  # With more, BLAS is faster than the kernels.
 
 
 class TaylorFactor:
-    """The factorised covariance of the changes from a centre, at offsets sorted by their length.
+    """The changes from a centre, a row for each output, at offsets sorted by their length.
 
     `roughness` is the size of the cubic terms against the Hessian, and `nugget` the variance of
     the noise in each value. `isotropy` is the variance of a multiple of the identity within the
-    Hessian, which one point can show where its entries take d². Changes have a row for each output.
+    Hessian, which one point can show where its entries take d².
+
+    `deviance` is −2 log likelihood of an average output, or ∞ if the covariance is singular. The
+    first `shared` outputs have one scale. `extra` is added to the sum over the outputs, as for the
+    slopes of their transforms. Arrays are contiguous.
     """
 
     def __init__(
-        self, offsets: Array, roughness: float, nugget: float = 0.0, isotropy: float = 0.0
+        self,
+        offsets: Array,
+        changes: Array,
+        roughness: float,
+        nugget: float = 0.0,
+        isotropy: float = 0.0,
+        shared: int = 1,
+        extra: float = 0.0,
     ) -> None:
-        count, dim = offsets.shape
-        self.offsets, self.roughness, self.nugget = offsets, roughness, nugget
-        self._isotropy = isotropy
-        self._upper, self._series = np.zeros((count + dim + 2, count + -count % BLOCK)), np.empty(8)
-        offsets = np.ascontiguousarray(offsets)
-        self.singular = not factorise(
-            offsets, roughness, nugget, isotropy, _PRIOR, self._series, self._upper
+        self.offsets, self._isotropy, self._outputs = offsets, isotropy, len(changes)
+        size = sum(offsets.shape)
+        width = size + len(changes)
+        self._upper = np.zeros((size + 3, width + -width % BLOCK))
+        self.deviance = factorise(
+            offsets, changes, roughness, nugget, isotropy, _PRIOR, shared, extra, self._upper
         )
-
-    @property
-    def typical(self) -> float:
-        """The squared length within which a linear model has its points."""
-        return self._series.item(-1)
 
     @property
     def cholesky(self) -> Array:
@@ -63,35 +68,21 @@ class TaylorFactor:
         count = len(self.offsets)
         return self._upper[:count, :count].T
 
-    def whiten(self, changes: Array) -> Array:
-        """Changes as independent draws, each given those at the offsets before."""
-        return self.judge(changes)[0]
+    @property
+    def whitened(self) -> Array:
+        """The changes as independent draws, each given those at the offsets before."""
+        count, dim = self.offsets.shape
+        return self._upper[:count, count + dim : count + dim + self._outputs].T
 
-    def judge(self, changes: Array, shared: int = 1, extra: float = 0.0) -> tuple[Array, float]:
-        """The whitened changes, and −2 log likelihood of an average output.
-
-        The first `shared` have one scale. `extra` is added to the sum over the outputs, as for the
-        slopes of their transforms.
-        """
-        if len(changes) > _FEW_OUTPUTS:
-            whitened = lapack.dtrtrs(self.cholesky, changes.T, lower=1)[0].T
-            changes = whitened[:0]
-        else:
-            whitened, changes = np.empty(changes.shape), np.ascontiguousarray(changes)
-        deviance = whiten(self._upper, changes, whitened, shared, extra)
-        return whitened, deviance if deviance < math.inf else math.inf
-
-    def derivatives(self, whitened: Array) -> tuple[Array, Array]:
+    def derivatives(self) -> tuple[Array, Array]:
         """The gradients (outputs, dim) and Hessians (outputs, dim, dim) at the centre."""
-        S, slope_variance, outputs = self.offsets, self._series.item(0), len(whitened)
+        S, outputs = self.offsets, self._outputs
         count, dim = S.shape
         if outputs <= _FEW_OUTPUTS:
             gradients, hessians = np.empty((outputs, dim)), np.empty((outputs, dim, dim))
-            differentiate(
-                self._upper, whitened, slope_variance, self._isotropy, gradients, hessians
-            )
+            differentiate(self._upper, self._isotropy, gradients, hessians)
             return gradients, hessians
-        weights = lapack.dtrtrs(self.cholesky, whitened.T, lower=1, trans=1)[0].T
+        weights = lapack.dtrtrs(self.cholesky, self.whitened.T, lower=1, trans=1)[0].T
         if outputs < dim:
             hessians = (S.T * (2 * weights[:, None])) @ S
         else:
@@ -99,23 +90,22 @@ class TaylorFactor:
             hessians = (weights @ products).reshape(-1, dim, dim)
         if self._isotropy:
             hessians += self._isotropy * np.einsum("kii->k", hessians)[:, None, None] * np.eye(dim)
-        return slope_variance * (weights @ S), hessians
+        return self._upper.item(-1, 0) * (weights @ S), hessians
 
     def gradient_covariance(self) -> Array:
         """In units in which the Hessian's error is 1, so that it is near 1 for good geometry."""
-        variance, explained = self._series.item(0), self.whiten(self.offsets.T)
-        covariance = explained.dot(explained.T * -(variance**2))
-        covariance.ravel()[:: len(covariance) + 1] += variance
-        return covariance
+        (count, dim), variance = self.offsets.shape, self._upper.item(-1, 0)
+        explained = self._upper[:count, count : count + dim]
+        return blas.dgemm(-(variance**2), explained, explained, variance, _identity(dim), 1)
 
     def error(self, z: Array) -> float:
         """The standard error of the quadratic model at an offset, in the same units."""
         inner, t = self.offsets @ z, float(z @ z)
-        first, _, third, fourth, own3, own4, own5, _ = self._series.tolist()
-        squared_lengths = self._upper[-2, : len(inner)]
+        first, _, third, fourth, own3, own4, own5 = self._upper[-1, :7].tolist()
+        squared_lengths = self._upper[-3, : len(inner)]
         quadratic = inner * (first + inner) + self._isotropy * t * squared_lengths
         whole = quadratic + inner * inner * inner * (third + fourth * inner)
-        full, cut = self.whiten(np.array([whole, quadratic]))
+        full, cut = self._whiten(np.array([whole, quadratic]))
         prior = t * (first + t * (1 + t * (third + own3 + t * (fourth + own4 + t * own5))))
         prior += self._isotropy * t * t
         return max(prior - float(cut @ (2 * full - cut)), 0.0) ** 0.5
@@ -124,7 +114,7 @@ class TaylorFactor:
         """Replace each NaN by its mean given the rest of its row, which changes no model."""
         missing = np.isnan(changes)
         changes, where = np.where(missing, 0.0, changes), np.flatnonzero(missing.any(axis=0))
-        basis, whitened = self.whiten(np.eye(len(self.offsets))[where]), self.whiten(changes)
+        basis, whitened = self._whiten(np.eye(len(self.offsets))[where]), self._whiten(changes)
         patterns, groups = np.unique(missing[:, where], axis=0, return_inverse=True)
         for group, absent in enumerate(patterns):
             if absent.any():
@@ -132,3 +122,11 @@ class TaylorFactor:
                 fill = np.linalg.lstsq(basis[absent].T, -whitened[rows].T, rcond=None)[0]
                 changes[np.ix_(rows, where[absent])] = fill.T
         return changes
+
+    def _whiten(self, rows: Array) -> Array:
+        out = np.empty(rows.shape)
+        whiten(self._upper, rows, out)
+        return out
+
+
+_identity = functools.cache(np.eye)

@@ -97,6 +97,8 @@ def _deviations(whitened: Array) -> Array:
 
 def caution_so_far(ledger: Ledger) -> float:
     """1, or more if more than the intended share of the search's own points have failed."""
+    if ledger.all_succeeded_exactly:
+        return 1.0
     indices, failed = unexplained_failures(ledger)
     failures = (ledger.told[index] for index in indices[failed].tolist())
     chosen = sum(not told.is_supplied and told.phase != "design" for told in failures)

@@ -1,5 +1,6 @@
 """Maps log(1 + bend·value) / bend of the modelled rows. They rise, and keep 0, and so a limit."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -31,18 +32,21 @@ class BentRows(NamedTuple):
 
 
 def likeliest_bends(
-    factor: TaylorFactor, natural: Array, values: Array, changes: Array
+    offsets: Array, prior: tuple[float, float, float], natural: Array, rows: BentRows
 ) -> BentRows:
-    """Map the last rows, one for each `natural` bend, as fits best.
+    """Map the last rows, one for each `natural` bend, as fits best under a factor's `prior`.
 
     A natural bend, of either sign, takes the logarithm of the user's own quantity.
     """
     from fastrbf_kernels._bends import bend_rows
 
-    count, dim = factor.offsets.shape
+    count, dim = offsets.shape
     count, own = min(count, TUNING.points_per_variable * (dim + 1)), slice(-len(natural), None)
-    bends, values, changes = np.zeros(len(values)), values.copy(), changes.copy()
-    cholesky = np.ascontiguousarray(factor.cholesky[:count, :count])
+    factor = TaylorFactor(offsets[:count], rows.changes[:0], *prior)
+    if factor.deviance == math.inf:
+        return rows
+    bends, values, changes = np.zeros(len(rows.values)), rows.values.copy(), rows.changes.copy()
+    cholesky = np.ascontiguousarray(factor.cholesky)
     choice = count, min(count, 2 * dim + 1), natural, np.array(TUNING.shifts), TUNING.handicap
     extra = bend_rows(cholesky, *choice, values[own], changes[own], bends[own])
     return BentRows(bends, values, changes, extra)

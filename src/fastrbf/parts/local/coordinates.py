@@ -45,13 +45,12 @@ class LogCoordinates:
         return V
 
     def point(self, V: Array) -> Array:
-        """The unit points at some coordinates, clipped to the cube."""
-        U = np.minimum(np.maximum(V, 0.0), 1.0)
+        """The unit points at some coordinates within the cube, which are overwritten."""
         if self._logarithmic:
-            inside = U[..., self._columns]
+            inside = V[..., self._columns]
             back = np.expm1(inside * self._span) * self._shift
-            U[..., self._columns] = np.where(inside < 1, np.minimum(back, 1.0), 1.0)
-        return U
+            V[..., self._columns] = np.where(inside < 1, np.minimum(back, 1.0), 1.0)
+        return V
 
     def slopes(self, U: Array) -> Array:
         """dv/du at unit points."""

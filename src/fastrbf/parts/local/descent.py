@@ -82,9 +82,7 @@ class Descent:
     def radius(self) -> float:
         """The region's largest half width in the unit cube."""
         search = self._review()
-        return min(
-            max((self._stencil.radii if search is None else search.region.extent).tolist()), 1
-        )
+        return min(float(self._stencil.radii.max()) if search is None else search.region.widest, 1)
 
     @property
     def held(self) -> BoolArray:

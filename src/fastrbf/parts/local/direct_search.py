@@ -77,7 +77,7 @@ def search_directly(
     start = pair[np.lexsort((objective(pair)[0], misses > 1e-6, space.violation(pair) > 0))[0]]
     reach = np.maximum(region.extent, 1.001 * one_step)
     low, high = (
-        np.where(free, region.coordinates.point(region.origin + side), start)
+        np.where(free, region.coordinates.point((region.origin + side).clip(0, 1)), start)
         for side in (-reach, reach)
     )
     first_step = 0.3 * float((high - low)[free].min())

@@ -48,10 +48,11 @@ def geometry_point(
         variances, directions, _ = lapack.dsyevd(basis.T @ covariance @ basis)
         directions = basis @ directions
     space = region.space
-    poor = sum(variance > TUNING.max_gradient_variance for variance in variances.tolist())
     # Bounds and constraints may block a direction, so the next ones are tried too.
-    for rank in range(min(poor, TUNING.max_directions)):
-        z = directions[:, -1 - rank]
+    for rank in range(-1, -1 - min(len(variances), TUNING.max_directions), -1):
+        if not variances.item(rank) > TUNING.max_gradient_variance:
+            break
+        z = directions[:, rank]
         pair = region.point(_BOTH_SIDES * z, free)
         pair = space.snap(pair) if space.rounds else pair
         allowed = None if space.constraints is None else space.violation(pair) == 0
@@ -59,10 +60,10 @@ def geometry_point(
             pair = snap_and_project(space, pair)
             allowed = space.violation(pair) == 0
         moves = region.offsets(pair)
-        lengths = np.abs(moves.dot(z)) if allowed is None else np.abs(moves.dot(z)) * allowed
+        lengths = moves.dot(z) if allowed is None else moves.dot(z) * allowed
         if failures is not None:
             lengths *= failures.risk(pair)[0][:, 0] <= 0
-        reach = scores = lengths.tolist()
+        reach = scores = list(map(abs, lengths.tolist()))
         if min(reach) > 0.5 * max(reach):
             scores = [penalty.predicted_gain(moves[side], pair[side]) for side in (0, 1)]
         side = int(scores[1] > scores[0])

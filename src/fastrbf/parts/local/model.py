@@ -3,15 +3,14 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from fastrbf._types import Array, BoolArray, IntArray
+from fastrbf._types import Array, BoolArray
 from fastrbf.models.quadratic.taylor import TaylorFactor
 from fastrbf.parts.local.bends import BentRows, bent, likeliest_bends
-from fastrbf.parts.local.neighbours import neighbours
+from fastrbf.parts.local.neighbours import Neighbours
 from fastrbf.parts.local.region import LocalRegion
 from fastrbf.parts.local.rows import Rows
 from fastrbf.parts.local.structure import Structures
@@ -52,7 +51,6 @@ class RowModels(NamedTuple):
     gradients: Array
     hessians: Array
     factor: TaylorFactor
-    whitened: Array
 
     @property
     def merit_unit(self) -> float:
@@ -74,14 +72,12 @@ class RowModels(NamedTuple):
     def errors(self, z: Array) -> Array:
         """Their standard errors. The nearest points fix the gradient, and say nothing of those."""
         count, dim = self.factor.offsets.shape
-        curved = self.whitened[:, dim:] if count > dim else self.whitened
+        curved = self.factor.whitened[:, dim if count > dim else 0 :]
         return np.sqrt(np.vecdot(curved, curved) / curved.shape[1]) * self.factor.error(z)
 
 
-class _Setting(NamedTuple):
-    factor: TaylorFactor
-    region: LocalRegion
-    handicap: float = 0.0  # On its deviance.
+_Setting: TypeAlias = tuple[float, float, LocalRegion, float]
+"""A roughness, a nugget, the region whose coordinates to use, and a handicap on the deviance."""
 
 
 class LocalModel:
@@ -97,11 +93,10 @@ class LocalModel:
         self._nugget, self._noise_is_new = 0.0, False  # The former for a region of size 1.
         # The region follows a lone objective's Hessian, which so tends to a multiple of I in z.
         is_lone = not (goal.composite or ledger.n_modelled)
-        self._factor = partial(TaylorFactor, isotropy=TUNING.isotropy if is_lone else 0.0)
+        self._isotropy = TUNING.isotropy if is_lone else 0.0
         coefficients = (dim + 1) * (dim + 2) // 2
-        self._wanted = min(
-            TUNING.points_per_coefficient * coefficients, max(TUNING.max_points, 3 * dim)
-        )
+        wanted = TUNING.points_per_coefficient * coefficients
+        self._neighbours = Neighbours(ledger, dim, min(wanted, max(TUNING.max_points, 3 * dim)))
 
     def expect_noise(self) -> None:
         """Let the next fit look for noise of any size."""
@@ -111,9 +106,9 @@ class LocalModel:
         """The models about an evaluation. Their region may have other coordinates."""
         if self._structures is not None and self._structures.update(centre):
             self._rows = Rows(self._ledger, self._structures.found)
-        indices, offsets = neighbours(self._ledger, centre, region, free, self._wanted)
-        (count, dim), nugget = offsets.shape, self._nugget / region.size**4
-        if not count or (factor := self._factor(offsets, self._roughness, nugget)).singular:
+        indices, offsets = self._neighbours.of(centre, region, free)
+        count, dim = offsets.shape
+        if not count:
             return None
         rows, table = self._rows, self._rows.at(indices)
         width, k = table.shape[1], rows.count
@@ -122,42 +117,50 @@ class LocalModel:
         origin, size = 0.0, abs(values.item(0))
         if not rows.composite:
             origin, values[0] = table.item(0, 0) if size else 0.0, 0.0
-        settings, natural = [_Setting(factor, region)], None
+        settings, natural = [(self._roughness, self._nugget / region.size**4, region, 0.0)], None
         if count > dim or count > np.count_nonzero(free):  # Any setting fits fewer points.
-            settings += self._rivals(factor, region, indices)
+            settings += self._rivals(settings[0], offsets)
             if 0 < width - k <= TUNING.max_bent_rows:
                 natural = unit[k:] / rows.limits
                 natural = natural if rows.composite else np.append(1 / (size or math.inf), natural)
-        if (
-            best := _likeliest(settings, BentRows(None, values, changes), natural, k, incomplete)
-        ) is None:
+        fitted = plain = BentRows(None, values, changes)
+        least, best, own = math.inf, None, None
+        for roughness, nugget, trial, handicap in settings:
+            if trial is not region:
+                offsets = trial.offsets(self._ledger.u[indices[1:]])
+            prior = roughness, nugget, self._isotropy
+            if natural is not None and trial is not own:  # Bends go with the coordinates.
+                fitted, own = likeliest_bends(offsets, prior, natural, plain), trial
+            changes = fitted.changes
+            if incomplete:
+                if (factor := TaylorFactor(offsets, changes[:0], *prior)).deviance == math.inf:
+                    continue
+                changes = factor.imputed(changes)
+            factor = TaylorFactor(offsets, changes, *prior, k, fitted.deviance)
+            if (deviance := factor.deviance + handicap) < least:
+                least, best = deviance, (roughness, nugget, trial, fitted, factor)
+        if best is None:
             return None
-        (factor, region, _), (bends, values, _, _), whitened = best
-        self._roughness, self._nugget = factor.roughness, factor.nugget * region.size**4
-        gradients, hessians = factor.derivatives(whitened)
-        return RowModels(
-            rows, region, origin, unit, bends, values, gradients, hessians, factor, whitened
-        )
+        self._roughness, nugget, region, (bends, values, _, _), factor = best
+        self._nugget = nugget * region.size**4
+        return RowModels(rows, region, origin, unit, bends, values, *factor.derivatives(), factor)
 
-    def _rivals(
-        self, factor: TaylorFactor, region: LocalRegion, indices: IntArray
-    ) -> Iterator[_Setting]:
-        """Other settings to try. One of each kind will do, as they change slowly."""
+    def _rivals(self, setting: _Setting, offsets: Array) -> Iterator[_Setting]:
+        """Other settings to try, other coordinates last. One of each kind will do."""
         self._fits += 1
-        offsets, roughness, nugget = factor.offsets, factor.roughness, factor.nugget
+        roughness, nugget, region, _ = setting
         direction = 1 if self._fits % 2 else -1
         other = roughness * TUNING.roughness_step**direction
         if TUNING.min_roughness <= other <= TUNING.max_roughness:
-            yield _Setting(self._factor(offsets, other, nugget), region)
+            yield other, nugget, region, 0.0
         if nugget:
-            other = nugget * TUNING.nugget_step**-direction
-            yield _Setting(self._factor(offsets, roughness, other), region)
-            yield _Setting(self._factor(offsets, roughness), region, -TUNING.min_evidence)
+            yield roughness, nugget * TUNING.nugget_step**-direction, region, 0.0
+            yield roughness, 0.0, region, -TUNING.min_evidence
         if self._noise_is_new:
             self._noise_is_new = False
+            typical = offsets[: offsets.shape[1] + 1][-1]  # The last that a linear model needs.
             for share in TUNING.first_nuggets:
-                other = share * factor.typical**2
-                yield _Setting(self._factor(offsets, TUNING.first_roughness, other), region)
+                yield TUNING.first_roughness, share * float(typical @ typical) ** 2, region, 0.0
         coordinates = region.coordinates
         due = self._fits <= TUNING.fits_before_coordinates_settle or self._fits % 3 == 0
         if (
@@ -166,22 +169,4 @@ class LocalModel:
             and (self._rows.composite or self._ledger.n_modelled)
         ):
             changed = region.in_coordinates(coordinates.opposite)
-            rival = self._factor(changed.offsets(self._ledger.u[indices[1:]]), roughness, nugget)
-            yield _Setting(rival, changed, TUNING.min_evidence)
-
-
-def _likeliest(
-    settings: list[_Setting], plain: BentRows, natural: Array | None, shared: int, incomplete: bool
-) -> tuple[_Setting, BentRows, Array] | None:
-    """The best setting, its rows and their whitened changes. Bends go with the coordinates."""
-    least, best, rows, bent_for = math.inf, None, plain, None
-    for setting in settings:
-        if (factor := setting.factor).singular:
-            continue
-        if natural is not None and setting.region is not bent_for:
-            rows, bent_for = likeliest_bends(factor, natural, *plain[1:3]), setting.region
-        changes = factor.imputed(rows.changes) if incomplete else rows.changes
-        whitened, deviance = factor.judge(changes, shared, rows.deviance)
-        if (deviance := deviance + setting.handicap) < least:
-            least, best = deviance, (setting, rows, whitened)
-    return best
+            yield roughness, nugget, changed, TUNING.min_evidence

@@ -9,6 +9,7 @@ from fastrbf._types import Array, BoolArray
 from fastrbf.parts.local.coordinates import LogCoordinates
 from fastrbf.search.ellipsoid import Ellipsoid
 from fastrbf.space import Space
+from fastrbf_kernels._ellipsoid import map_points
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,7 @@ class RadiusTuning:
 
 
 TUNING = RadiusTuning()
+_FEW_PRODUCTS = 5000
 
 
 class LocalRegion(Ellipsoid):
@@ -38,7 +40,8 @@ class LocalRegion(Ellipsoid):
     def __init__(self, space: Space, centre: Array, radii: Array, held: BoolArray) -> None:
         super().__init__(space.dim, radii)
         self.reshape(self.axes[~held], self.inverse[:, ~held])
-        self.space = space
+        self.space, self.cube = space, np.repeat([[0.0], [1.0]], space.dim, axis=1)
+        self._zeros = self.cube[0]
         self.coordinates = LogCoordinates(space)
         self.move_to(centre)
         self._all = np.ones(space.dim, dtype=bool)
@@ -57,11 +60,12 @@ class LocalRegion(Ellipsoid):
 
     def offsets(self, U: Array) -> Array:
         """The z of unit points."""
-        return (self.coordinates.of(U) - self.origin).dot(self.inverse)
+        V = self.coordinates.of(U)
+        return _mapped(V, self.origin, self.inverse, self._zeros, -math.inf, math.inf)
 
     def point(self, z: Array, free: BoolArray) -> Array:
         """The unit point at z, clipped to the cube, with the centre's other coordinates."""
-        u = self.coordinates.point(self.origin + z.dot(self.axes))
+        u = self.coordinates.point(_mapped(z, self._zeros, self.axes, self.origin, 0.0, 1.0))
         return u if free is self._all else np.where(free, u, self.centre)
 
     def jacobian(self, u: Array) -> Array:
@@ -83,7 +87,7 @@ class LocalRegion(Ellipsoid):
 
     def free_coordinates(self) -> BoolArray:
         """Those in which the region holds another admissible point."""
-        if min(self.extent.tolist(), default=0.0) > self._highest_floor:
+        if self.narrowest > self._highest_floor:
             return self._all
         free = self.extent > self._floor
         return free & self.space.active_coordinates(self.centre) if self.space.conditions else free
@@ -107,3 +111,12 @@ class LocalRegion(Ellipsoid):
             pace = min(2 / len(self.axes), 1.0) ** TUNING.shrink_power
             self.scale(min(max(length, TUNING.min_length_after_miss), 1.0) * TUNING.shrink**pace)
         return ratio >= TUNING.poor_ratio
+
+
+def _mapped(X: Array, before: Array, matrix: Array, after: Array, low: float, high: float) -> Array:
+    """(X − before) @ matrix + after, clipped. For a few steps, NumPy is mostly overhead."""
+    out = np.empty((*X.shape[:-1], matrix.shape[1]))
+    if out.size * len(matrix) > _FEW_PRODUCTS:
+        return ((X - before[: len(matrix)]) @ matrix + after[: out.shape[-1]]).clip(low, high)
+    map_points(X.ravel(), before, matrix, after, low, high, out.ravel())
+    return out

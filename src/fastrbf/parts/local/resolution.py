@@ -47,7 +47,7 @@ class Resolution:
             return False
         if gain == 0:
             self.note_tie()
-        small = region.size < TUNING.max_size and region.extent.max() < TUNING.max_radius
+        small = region.size < TUNING.max_size and region.widest < TUNING.max_radius
         if not (small and (height := self._height())):
             return False
         self.reached |= self._gained < TUNING.max_gain_in_errors * height

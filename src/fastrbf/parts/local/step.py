@@ -88,7 +88,8 @@ def _fix_a_coordinate(problem: Subproblem, z: Array, todo: BoolArray) -> bool:
     if not (moves * region.space.steps > 1e-6).any():
         return False
     i = int(np.divide(moves, region.extent, out=moves, where=todo).argmax())
-    problem.low[i] = problem.high[i] = step = snapped[i] - region.centre[i]
+    problem.box, step = problem.box.copy(), snapped[i] - region.centre[i]
+    problem.box[:, i] = snapped[i]
     problem.radius = max(problem.radius, 1.05 * abs(step) / region.extent[i])
     todo[i] = False
     return True

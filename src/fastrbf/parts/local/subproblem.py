@@ -8,6 +8,7 @@ from fastrbf._types import Array, BoolArray
 from fastrbf.parts.local.model import RowModels
 from fastrbf.parts.local.rows import Terms
 from fastrbf.parts.local.working_set import solve_on_working_set
+from fastrbf_kernels._elastic_qp import bound_rows, minimise_quadratic
 
 
 @dataclass(frozen=True)
@@ -27,14 +28,14 @@ TUNING = SubproblemTuning()
 class Subproblem:
     """Minimises the modelled objective in the region, the cube and the modelled constraints.
 
-    `margins` tighten those constraints. `low` and `high` limit the step in the region's
-    coordinates, and `radius` its length in z. `extra` holds the values, gradients and Hessians of
+    `margins` tighten those constraints. The rows of `box` limit the point in the region's
+    coordinates, and `radius` the length of z. `extra` holds the values, gradients and Hessians of
     further constraints. `terms` replace those of the fit's objective.
     """
 
     def __init__(self, fit: RowModels, free: BoolArray) -> None:
         self.fit, self.free, region = fit, free, fit.region
-        self.low, self.high, self.radius = -region.origin, 1 - region.origin, 1.0
+        self.box, self.radius = region.cube, 1.0
         self.margins = self.multipliers = self.penalties = np.zeros(
             len(fit.values) - fit.rows.count
         )
@@ -57,8 +58,6 @@ class Subproblem:
         return z
 
     def _solve(self, z: Array, objective: Terms) -> Array:
-        from fastrbf_kernels._elastic_qp import bound_rows, minimise_quadratic
-
         fit, basis, radius = self.fit, self._basis, self.radius
         values, gradients, hessians = fit.values, fit.gradients, fit.hessians
         axes, extent = fit.region.axes, fit.region.extent
@@ -76,7 +75,7 @@ class Subproblem:
             )
             axes = basis.T @ axes
             extent = np.linalg.norm(axes, axis=0) * self.free
-        count, bounds = len(values), (axes, extent, self.low, self.high)
+        count, bounds = len(values), (axes, extent, fit.region.origin, self.box)
         if count == 1 and not fit.rows.composite:  # So most runs never compile the rest.
             minimise_quadratic(gradients, hessians, *bounds, TUNING.known_weight, z)
         else:  # The models' rows, and then the bounds'.

@@ -154,7 +154,7 @@ class TrustRegion:
         """Whether the minimum is found to within a distance in the unit cube, or the resolution."""
         if self.converged or self._resolution.reached:
             return True
-        small = self._distance_left < distance or max(self.region.extent.tolist()) < distance / 10
+        small = self._distance_left < distance or self.region.widest < distance / 10
         return small and self._ledger.violation.item(self.centre) == 0
 
     def _move_to(self, index: int) -> None:

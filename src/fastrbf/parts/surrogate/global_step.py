@@ -7,7 +7,7 @@ import numpy as np
 from fastrbf._types import Array
 from fastrbf.parts.contract import Context, Proposal
 from fastrbf.parts.surrogate.learnt import LearntSurrogate
-from fastrbf.search.candidates import perturbed, scattered
+from fastrbf.search.candidates import moved, random_steps, scattered
 from fastrbf.search.spacing import crowding_point
 from fastrbf.space.repair import project
 
@@ -16,7 +16,7 @@ from fastrbf.space.repair import project
 class GlobalStepTuning:
     """The candidates of a step. The best carry over, so that they improve from step to step."""
 
-    stock: int = 960  # Scattered points, drawn at once. Each step takes the next ones.
+    stock: int = 960  # Scattered points or perturbations, drawn at once. Each step takes some.
     constrained_stock: int = 192  # Feasible points are dear, so they serve several times.
     constrained_uses: int = 12
     scattered: int = 96
@@ -36,7 +36,7 @@ class GlobalStep:
         self._context, self._surrogate = context, surrogate
         dim = context.space.dim
         self._cube = np.zeros(dim), np.ones(dim)
-        self._carried_over = self._stock = np.empty((0, dim))
+        self._carried_over = self._stock = self._steps = np.empty((0, dim))
 
     def propose(self, margin: float = 0.0) -> Proposal | None:
         """The next point, or None if there is none to offer. `margin` is that of the merit."""
@@ -74,7 +74,10 @@ class GlobalStep:
         best = ledger.u[:0] if ledger.best is None else ledger.u[ledger.best, None]
         leading = self._carried_over[: TUNING.near_carried_over // 4].repeat(4, axis=0)
         centres = np.concatenate([best.repeat(TUNING.near_best, axis=0), leading])
-        points = perturbed(space, self._context.rng, centres, *self._cube)
+        if len(self._steps) < len(centres):
+            self._steps = random_steps(space, self._context.rng, TUNING.stock // 2)
+        points = moved(space, centres, self._steps[: len(centres)], *self._cube)
+        self._steps = self._steps[len(centres) :]
         if space.constraints is None or not len(points):
             return points
         feasible = points[:0]
@@ -83,5 +86,5 @@ class GlobalStep:
         if len(feasible) >= TUNING.projected:
             return feasible
         order = np.argsort(-self._surrogate.merit(points), kind="stable")
-        moved = project(space, points[order[: TUNING.projected]], *self._cube)
-        return np.concatenate([feasible, moved[space.violation(moved) == 0]])
+        projected = project(space, points[order[: TUNING.projected]], *self._cube)
+        return np.concatenate([feasible, projected[space.violation(projected) == 0]])

@@ -76,9 +76,11 @@ class LargeScale(Resumable):
 
     def checkpoint(self) -> Checkpoint | None:
         """A state to go on from, if one is due. It has no room for a turn that is under way."""
+        if self._opening is not None or self._turn is not None:
+            return None
         done = len(self._ledger)
         interval = max(TUNING.checkpoint_interval * self._unit, TUNING.checkpoint_growth * done)
-        if done < self._saved_at + interval or self._opening is not None or self._turn is not None:
+        if done < self._saved_at + interval:
             return None
         return {
             "evolutions": self._evolutions.state(),
