@@ -274,10 +274,8 @@ class Ledger:
             if told.is_supplied:
                 violation, maxcv = (float(v[0]) for v in space.told_violation(u[None]))
             else:
-                violation, maxcv = (
-                    float(space.violation(u[None])[0]),
-                    float(space.maxcv(u[None])[0]),
-                )
+                violation = space.violation(u[None]).item()
+                maxcv = violation and space.maxcv(u[None]).item()
         if self.within is not None and not self.within.holds(row := np.array(told.row)):
             gaps = np.abs(self.within.nearest(row) - row)
             violation, maxcv = violation + float(gaps.sum()), max(maxcv, float(gaps.max()))

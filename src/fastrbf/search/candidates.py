@@ -28,7 +28,7 @@ def scattered(ledger: Ledger, rng: np.random.Generator, count: int) -> Array:
     space = ledger.space
     if space.constraints is None:
         return space.sample(rng, count)
-    return feasible_sample(space, rng, count, ledger.u[ledger.violation == 0])
+    return feasible_sample(space, rng, count, ledger.u[ledger.violation == 0], quick=True)
 
 
 def cloud(

@@ -29,7 +29,7 @@ def emptiest_point(space: Space, ledger: Ledger, rng: np.random.Generator) -> Ar
         return None if ledger.is_taken(np.empty(0)) else np.empty(0)
     feasible = ledger.taken_u[space.violation(ledger.taken_u) == 0]
     for _ in range(_TUNING.samplings):
-        candidates = feasible_sample(space, rng, _TUNING.samples, feasible)
+        candidates = feasible_sample(space, rng, _TUNING.samples, feasible, quick=True)
         if (u := _farthest_free(space, ledger, candidates)) is not None:
             return u
     try:

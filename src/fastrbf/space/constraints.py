@@ -20,8 +20,8 @@ class ConstraintTuning:
     tolerance: float = 1e-8  # Less for a constraint that varies by less than 1.
     relative_rounding: float = 16 * np.finfo(float).eps
     scale_samples: int = 9  # Points that measure a constraint's variation.
-    max_remembered_points: int = 4  # In one call, whose residuals are then kept for a while.
-    max_remembered_calls: int = 32
+    max_remembered_points: int = 4  # In one call, whose answer is then kept for a while.
+    max_remembered_calls: int = 128
     min_difference_step: float = 1e-7
 
 
@@ -67,7 +67,7 @@ class Constraints:
 
     def __init__(self, space: Encoding, blocks: list[_Block], probes: Array) -> None:
         self._space, self._domain, self._blocks = space, space, blocks
-        self._recent: dict[bytes, Array] = {}  # A point is checked at several stages of its way.
+        self._recent: dict[tuple[str, bytes], Array] = {}
         low = np.concatenate([block.low for block in blocks])
         high = np.concatenate([block.high for block in blocks])
         above = np.flatnonzero(np.isfinite(high))
@@ -109,20 +109,28 @@ class Constraints:
         """Return the residuals, a row per point. An undefined one is infinite."""
         if not len(U):
             return np.empty((0, len(self._source)))
-        key = U.tobytes()
-        if (residuals := self._recent.get(key)) is None:
-            rows = self._space.from_unit(U)
-            values = np.concatenate([self._values(block, rows) for block in self._blocks], axis=1)
-            residuals = np.fmin((values.take(self._source, 1) - self._bound) * self._sign, np.inf)
-            if len(U) > _TUNING.max_remembered_points:
-                return residuals
+        return self._remembered(self._residuals, U)
+
+    def _residuals(self, U: Array) -> Array:
+        rows = self._space.from_unit(U)
+        values = np.concatenate([self._values(block, rows) for block in self._blocks], axis=1)
+        return np.fmin((values.take(self._source, 1) - self._bound) * self._sign, np.inf)
+
+    def _remembered(self, function: Callable[[Array], Array], U: Array) -> Array:
+        """A point is checked at several stages of its way, and a centre serves several steps."""
+        if len(U) > _TUNING.max_remembered_points:
+            return function(U)
+        if (answer := self._recent.get(key := (function.__name__, U.tobytes()))) is None:
             if len(self._recent) >= _TUNING.max_remembered_calls:
                 self._recent = {}
-            self._recent[key] = residuals
-        return residuals.copy()
+            answer = self._recent[key] = function(U)
+        return answer.copy()
 
     def violations(self, U: Array) -> Array:
         """Return each constraint's violation, a row per point, or 0 within its tolerance."""
+        return self._remembered(self._violations, U)
+
+    def _violations(self, U: Array) -> Array:
         residuals = self.residuals(U)
         excess = np.where(self.equality, abs(residuals), residuals)
         excess[excess <= self.tolerance] = 0.0
@@ -173,6 +181,9 @@ class Constraints:
 
     def jacobian(self, U: Array) -> Array:
         """Return derivatives by the continuous unit coordinates: (points, residuals, those)."""
+        return self._remembered(self._jacobian, U)
+
+    def _jacobian(self, U: Array) -> Array:
         space = self._space
         rows = space.from_unit(U)
         real = space.owner[space.continuous]

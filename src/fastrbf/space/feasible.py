@@ -20,6 +20,7 @@ class SamplingTuning:
     max_draws_per_point: int = 12  # In rejection sampling.
     solver_starts: int = 3
     max_repaired_points: int = 160
+    quick_repaired_points: int = 32  # A repair calls the constraints some ten times per variable.
 
 
 _TUNING = SamplingTuning()
@@ -34,11 +35,13 @@ def feasible_sample(
     known_feasible: Array | None = None,
     low: Array | None = None,
     high: Array | None = None,
+    quick: bool = False,
 ) -> Array:
     """Draw up to `m` distinct, feasible, admissible unit points from the box `low`, `high`.
 
     `known_feasible` seeds the search, and its points may be among those returned. If no feasible
-    point is found, the least infeasible ones are returned, best first.
+    point is found, the least infeasible ones are returned, best first. If `quick`, fewer come from
+    the boundary of a small region, and more from walks within it.
     """
     if m <= 0:
         return np.empty((0, space.dim))
@@ -55,7 +58,9 @@ def feasible_sample(
     known = np.empty((0, space.dim)) if known_feasible is None else known_feasible
     known = known[inside(known, low, high)]
     seeds = np.vstack([found, known])
-    tried = _by_repair(space, rng, m - len(found), seeds, low, high)
+    few = quick and len(seeds) > 0 and not space.any_discrete
+    repairs = min(m - len(found), _TUNING.quick_repaired_points if few else m)
+    tried = _by_repair(space, rng, repairs, seeds, low, high)
     if not len(seeds) and space.violation(tried).all():
         tried = np.vstack([_by_solvers(space, rng, tried, low, high), tried])
     violations = space.violation(tried)

@@ -43,7 +43,7 @@ class Space(Encoding):
 
     def violation(self, U: Array) -> Array:
         """Return the sum of the cheap constraints' violations: 0 exactly if feasible."""
-        return self._violations(U, told=self.candidates is not None).sum(axis=1)
+        return np.add.reduce(self._violations(U, told=self.candidates is not None), 1)
 
     def maxcv(self, U: Array) -> Array:
         """Return the largest of the cheap constraints' violations: 0 exactly if feasible."""

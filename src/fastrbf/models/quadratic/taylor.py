@@ -14,6 +14,7 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from fastrbf._types import Array
+from fastrbf.models.radial import aligned_zeros
 from fastrbf_kernels._simd import BLOCK
 from fastrbf_kernels._taylor import differentiate, factorise, whiten
 
@@ -29,6 +30,7 @@ class TaylorPrior:
 
 TUNING = TaylorPrior()
 _PRIOR = np.array([TUNING.gradient, TUNING.quartic, *TUNING.remainder])
+_SMALL = 100  # Rows. With fewer, aligning the matrix costs more than it saves.
 _FEW_OUTPUTS = 20  # With more, BLAS is faster than the kernels.
 
 
@@ -57,7 +59,8 @@ class TaylorFactor:
         self.offsets, self._isotropy, self._outputs = offsets, isotropy, len(changes)
         size = sum(offsets.shape)
         width = size + len(changes)
-        self._upper = np.zeros((size + 3, width + -width % BLOCK))
+        shape = size + 3, width + -width % BLOCK
+        self._upper = aligned_zeros(*shape) if size > _SMALL else np.zeros(shape)
         self.deviance = factorise(
             offsets, changes, roughness, nugget, isotropy, _PRIOR, shared, extra, self._upper
         )

@@ -63,7 +63,8 @@ class GlobalStep:
                 self._stock = scattered(ledger, rng, TUNING.stock)
             else:
                 found = scattered(ledger, rng, TUNING.constrained_stock)
-                found = found[ledger.space.violation(found) == 0]
+                if ledger.space.violation(found[:4]).all():  # Then none is feasible.
+                    found = found[:0]
                 self._stock = np.tile(found, (TUNING.constrained_uses, 1))
         taken, self._stock = self._stock[: TUNING.scattered], self._stock[TUNING.scattered :]
         return taken
