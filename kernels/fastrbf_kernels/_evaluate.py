@@ -21,6 +21,7 @@ from fastrbf_kernels._simd import (
     BLOCK,
     WIDE,
     absolute,
+    aligned,
     at,
     fill_block,
     fill_wide,
@@ -105,7 +106,7 @@ def predict(
     dim, outputs, stride = points.shape[1], len(weights), weights.shape[1]
     kind, scale, recipe = basis.kind, basis.epsilon_squared, basis.recipe
     # A block's rows are the centred coordinates, the plain ones, and ε² times the centred square.
-    block, sums = np.zeros((2 * dim + 1, BLOCK)), np.zeros((outputs, BLOCK))
+    block, sums = aligned(np.zeros((2 * dim + 2, BLOCK))), aligned(np.zeros((outputs + 1, BLOCK)))
     terms, products = np.zeros((len(recipe), BLOCK)), np.zeros((len(nodes) + 1, dim + 1))
     by_products = _prepare_products(basis, nodes, products)
     is_spline = outputs == 1 and (kind == CUBIC) | (kind == THIN_PLATE)

@@ -23,6 +23,7 @@ from fastrbf_kernels._jit import Array, greater, inline, keep_small, kernel, lea
 from fastrbf_kernels._simd import (
     PANEL,
     WIDE,
+    aligned,
     at,
     fill_panel,
     fma,
@@ -63,6 +64,27 @@ def solve_group(factor: Array, first: int, count: int, panels: Array, power: Arr
         _subtract_squares(panels[p], first, count, power, p * PANEL)
 
 
+@leaf
+def _newton_sums(
+    panels: Array, first: int, ells: Array, newton: Array, known: int, work: Array, values: Array
+) -> None:
+    """The values of the panels' points, which count from `first`."""
+    keep_small()
+    q = ells.shape[1]
+    for j in range(len(newton)):
+        for p in range(len(panels)):
+            sums, m = fill_panel(0.0), first + p * PANEL
+            for i in range(q, known):
+                v = load_panel(panels, (p * panels.shape[1] + i) * PANEL)
+                sums = fma(v, at(newton, j * newton.shape[1] + i), sums)
+            store(work, 0, sums)
+            for lane in range(lesser(PANEL, len(values) - m)):
+                value = at(work, lane)
+                for k in range(q):
+                    value += ells[m + lane, k] * newton[j, k]
+                values[m + lane, j] = value
+
+
 @kernel
 def solve_points(
     start: int,
@@ -86,9 +108,10 @@ def solve_points(
     column for each row of `newton`, the Newton coefficients of the first `known` nodes.
     """
     keep_small()
-    work, sizes = np.empty((panel_work_rows(basis), PANEL)), np.empty((GROUP + 1, PANEL))
+    work = aligned(np.empty((panel_work_rows(basis) + 1, PANEL)))
+    sizes = np.empty((GROUP, PANEL))
     q, kept = ells.shape[1], len(panels) > 0
-    room = panels if kept else np.empty((GROUP, count, PANEL))
+    room = panels if kept else aligned(np.empty((GROUP + 1, count, PANEL)))
     for group in range(start, stop, GROUP):
         size = lesser(GROUP, stop - group)
         own = room[group * kept : group * kept + size]
@@ -99,19 +122,10 @@ def solve_points(
                 basis, columns, count, some, work, own[p], ells[m:], power[m:], sizes[p]
             )
         solve_group(factor, q, count, own, power[group * PANEL :])
-        for p in range(size):
-            m = (group + p) * PANEL
-            raw, floor = load_panel(power, m), tolerance * load_panel(sizes, p * PANEL)
+        for m in range(group * PANEL, (group + size) * PANEL, PANEL):
+            raw, floor = load_panel(power, m), tolerance * load_panel(sizes, m - group * PANEL)
             store(power, m, where_less(floor, raw, raw, 0.0))
-            for j in range(len(newton)):
-                sums = fill_panel(0.0)
-                for i in range(q, known):
-                    sums = fma(load_panel(own, (p * own.shape[1] + i) * PANEL), newton[j, i], sums)
-                store(sizes, GROUP * PANEL, sums)
-                for lane in range(lesser(PANEL, len(points) - m)):
-                    values[m + lane, j] = sizes[GROUP, lane]
-                    for k in range(q):
-                        values[m + lane, j] += ells[m + lane, k] * newton[j, k]
+        _newton_sums(own, group * PANEL, ells, newton, known, sizes, values)
 
 
 @kernel
@@ -119,7 +133,8 @@ def write_columns(basis: Basis, columns: Array, first: int, points: Array) -> fl
     """Store points as nodes from `first` on. Return the largest |ℓ| among them."""
     keep_small()
     q, dim = basis.lagrange.shape[1], points.shape[1]
-    work, g = np.empty((panel_work_rows(basis), PANEL)), np.empty((q + 2, PANEL))
+    work = aligned(np.empty((panel_work_rows(basis) + 1, PANEL)))
+    g = aligned(np.empty((q + 3, PANEL)))
     ells, largest = np.empty((PANEL, q)), 0.0
     for m in range(0, len(points), PANEL):
         some = points[m : m + PANEL]

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from fastrbf_kernels._elementary import exp, log
-from fastrbf_kernels._simd import WIDE, load_wide, store
+from fastrbf_kernels._simd import WIDE, aligned, load_wide, store
 from fastrbf_kernels._threads import run_split
 
 
@@ -21,6 +21,17 @@ def apply(function, x):
     out = np.empty_like(x)
     loop(x, out)
     return out
+
+
+def test_an_aligned_array_starts_on_a_cache_line_within_its_memory():
+    align = numba.njit(lambda array: aligned(array))
+    memory = np.arange(80.0)
+    for skip in range(8):
+        array = memory[skip : skip + 72].reshape(3, 3, 8)
+        view = align(array)
+        assert (view.shape, view.ctypes.data % 64) == ((2, 3, 8), 0)
+        assert skip <= view[0, 0, 0] < skip + 8
+        assert view.ravel().tolist() == (view[0, 0, 0] + np.arange(48)).tolist()
 
 
 def test_exp_is_good_to_rounding():

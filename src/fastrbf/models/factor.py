@@ -234,7 +234,8 @@ class Factor:
         else:
             block = kernel_matrix(self.basis, points[:q], points[:q]) + np.diag(smoothing[:q])
             self.columns[dim:, :q] = block / 2
-        self._extend(points[q:], labels[q:], smoothing[q:])
+        if len(points) > q:
+            self._extend(points[q:], labels[q:], smoothing[q:])
 
     def _start(self, anchors: Array, labels: IntArray, smoothing: Array, room: int) -> None:
         self.count, self.n_anchors, self._inverse = 0, len(anchors), (0, 0, np.zeros(0))

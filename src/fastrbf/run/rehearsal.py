@@ -12,9 +12,10 @@ import threading
 import numpy as np
 
 import fastrbf
-from fastrbf.models.box_descent import descend
 from fastrbf.models.factor import Factor
-from fastrbf.models.interpolant import Interpolant
+from fastrbf.models.learnt.coordinates import Coordinates
+from fastrbf.models.learnt.learning import first_guess, learn
+from fastrbf.models.learnt.readings import Readings
 from fastrbf.models.radial import Shape
 from fastrbf_kernels._improvement import log_improvements
 
@@ -39,13 +40,12 @@ def _solve(method: str, max_evals: int | None = None) -> None:
 
 
 def _use_a_learnt_model() -> None:
-    """Not through its class, since the run gets to the likelihood first."""
-    points = np.random.default_rng(0).random((8, 2))
-    factor = Factor(Shape("matern", 0), points, np.arange(8))
-    newton = Interpolant(factor, points[None, :, 0]).newton
-    _, power, mean = factor.solve_points(points, newton=newton, known=8)
-    log_improvements(mean, power[:, None].copy(), 0.0, -math.inf, np.empty(8))
-    descend(lambda x: (float(x @ x), 2 * x), points[0], np.array([[-1.0] * 2, [1.0] * 2]), 1.0, 1.0)
+    """Its slowest kernels, in the order needed. The run compiles the factor's rows meanwhile."""
+    points, coordinates = np.random.default_rng(0).random((8, 2)), Coordinates.plain(2)
+    readings = Readings.exact(points, points[:, :1])
+    learn(coordinates, readings, first_guess(coordinates), 8, thorough=False, has_zero=False)
+    _, power, _ = Factor(Shape("matern", 0), points[:1], np.arange(1)).solve_points(points)
+    log_improvements(points, power[:, None].copy(), 0.0, -math.inf, np.empty(8))
 
 
 def _exit_with_owner() -> None:
