@@ -4,6 +4,7 @@ from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
 from fastrbf.space import Categorical, Integer, Real, Space
+from fastrbf.space.feasible import feasible_sample
 
 BOX = [(0, 2)] * 2
 
@@ -92,3 +93,30 @@ def test_rounding_is_no_violation():
     space = Space([(0, 1e8)], None, {"type": "eq", "fun": lambda x: x[0] ** 2 - 2e15})
     U = np.sqrt([[0.2], [0.2 + 1e-13]])
     assert (space.violation(U) > 0).tolist() == [False, True]
+
+
+@pytest.mark.parametrize("question", ["residuals", "violations", "jacobian"])
+def test_a_point_is_asked_about_once_whatever_becomes_of_the_answer(question):
+    calls = []
+    space = Space(BOX, None, NonlinearConstraint(lambda x: calls.append(x) or x @ x, 0, 1))
+    ask, U = getattr(space.constraints, question), np.array([[0.6, 0.7]])
+    first = ask(U)
+    expected, count = first.copy(), len(calls)
+    first[:] = 99
+    assert (ask(U.copy()) == expected).all()
+    assert len(calls) == count
+    assert (ask(0.9 * U) != expected).any()
+
+
+def test_a_quick_sample_of_a_small_region_covers_it_with_fewer_calls():
+    calls, centre = [], np.full(4, 0.7)
+    ball = NonlinearConstraint(lambda x: calls.append(x) or (x - centre) @ (x - centre), 0, 0.01)
+    space, counts = Space([(0, 1)] * 4, None, ball), []
+    for quick in (False, True):
+        calls.clear()
+        U = feasible_sample(space, np.random.default_rng(0), 192, centre[None], quick=quick)
+        counts.append(len(calls))
+        assert len(U) > 150
+        assert not space.violation(U).any()
+        assert (np.ptp(U, axis=0) > 0.1).all()
+    assert counts[1] < counts[0] / 2

@@ -238,3 +238,13 @@ def test_a_process_follows_a_node_that_is_replaced(place):
     mean, covariance = kriging(process, U, process.transform(wave(U)), T)
     assert_allclose(process.predict(T)[0][:, 0], mean, atol=1e-5)
     assert_allclose(process.predict(T)[1] ** 2, covariance.diagonal(), atol=1e-7)
+
+
+@pytest.mark.parametrize("outputs", [1, 3])
+@pytest.mark.parametrize("queries", [0, 1, 17, 300])
+def test_the_mean_that_comes_with_the_deviation_is_the_mean_alone(outputs, queries):
+    rng, process = np.random.default_rng(0), GaussianProcess(Coordinates.plain(3))
+    U, T = rng.random((40, 3)), rng.random((queries, 3))
+    process.fit(Readings.exact(U, np.sin(4 * U[:, :outputs]) + U[:, 1:2]))
+    process.expect(rng.random((70, 3)))
+    assert_allclose(process.predict(T)[0], process.mean(T), atol=1e-6)
