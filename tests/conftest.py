@@ -1,7 +1,9 @@
 import importlib
 import os
 import pkgutil
+import random
 
+import numpy as np
 import pytest
 from hypothesis import settings
 
@@ -21,6 +23,12 @@ for package in (fastrbf, fastrbf_kernels):
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_runtest_setup(item):
+    """Runs without a seed still differ from each other, but are the same each time a test runs."""
+    np.random.bit_generator.randbits = random.Random(item.nodeid).getrandbits
 
 
 @pytest.fixture

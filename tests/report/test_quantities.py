@@ -47,7 +47,7 @@ def test_the_growth_of_a_front_agrees_with_moocore(count, error):
 
 def test_the_timeline_pairs_each_outcome_with_its_request(tmp_path):
     journal = tmp_path / "run.jsonl"
-    with fastrbf.Optimizer(runs.SQUARE, method=Walk(), max_evals=9, journal=journal) as optimizer:
+    with fastrbf.Optimizer(runs.SQUARE, Walk(), max_evals=9, seed=0, journal=journal) as optimizer:
         first, second = optimizer.ask(), optimizer.ask()
         optimizer.tell(second, 1.0)
         optimizer.ask()
