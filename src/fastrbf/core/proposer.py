@@ -44,7 +44,6 @@ class Proposer:
         else:
             self._table = CandidateTable(context.ledger, context.space.candidates)
             _check_candidates(settings, self._table)
-        self._resumable = self._method if isinstance(self._method, Resumable) else None
         self._known = -1
         self._plan: Plan | None = None
         self._in_design = with_design
@@ -54,10 +53,11 @@ class Proposer:
 
     def checkpoint(self) -> Checkpoint | None:
         """The method's state, if it is time to start anew from that by `resumed`."""
-        if self._in_design or self._starts or (method := self._resumable) is None:
+        if self._in_design or self._starts or not isinstance(self._method, Resumable):
             return None
-        state = method.checkpoint()
-        return None if state is None else sealed(state, method, self._context.ledger)
+        if (state := self._method.checkpoint()) is None:
+            return None
+        return sealed(state, self._method, self._context.ledger)
 
     @classmethod
     def resumed(
@@ -67,7 +67,7 @@ class Proposer:
         ledger = context.ledger
         context.rng = np.random.default_rng([settings.seed, 2, len(ledger), len(ledger.pending)])
         new = cls(settings, context, with_design=False)
-        if (method := new._resumable) is None:
+        if not isinstance(method := new._method, Resumable):
             return None
         if (state := unsealed(checkpoint, method, ledger)) is None:
             return None
@@ -153,7 +153,7 @@ class Proposer:
             small = (context.space.size or np.inf) <= context.max_evals < np.inf
             if not (context.noisy and (small or is_exhausted(context.space, context.ledger))):
                 raise
-            self._method = self._resumable = None  # The budget goes on the rest, and on replicates.
+            self._method = None  # The budget goes on the remaining points, and on replicates.
             return None
 
     def _fill(self) -> Asked | None:

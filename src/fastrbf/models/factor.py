@@ -145,10 +145,8 @@ class Factor:
         size, count = len(points), self.count
         n_panels = -(-size // PANEL)
         ells, power = np.empty((size, self.n_anchors)), np.empty(n_panels * PANEL)
-        values, flops = (
-            np.empty((size, len(newton))),
-            size * count * (count + 5 * points.shape[1] + 40),
-        )
+        values = np.empty((size, len(newton)))
+        flops = size * count * (count + 5 * points.shape[1] + 40)
         state = (self.basis, self.columns, self.packed, count, self._tolerance, newton, known)
         run_split(solve_points, n_panels, flops, *state, points, panels, ells, power, values)
         return Solved(ells, power[:size], values)

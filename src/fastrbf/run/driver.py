@@ -93,7 +93,7 @@ class Driver:
 
     def _await_signal(self) -> None:
         """The last failures may be the work of a signal to the job that is still on its way."""
-        if self._optimizer.has_journal and self._recorder.failed_recently():
+        if self._optimizer.has_journal and self._recorder.recent_failures():
             self._trap.arm(True)
             time.sleep(outage.TUNING.final_wait)
 
@@ -132,7 +132,9 @@ class Driver:
     def _submit(self, asked: Asked) -> None:
         # A handler runs only between Python's instructions, and so would let a long compiled
         # objective in this thread hold off the signal.
-        self._trap.arm(not isinstance(self._workers, Serial) or self._recorder.failed_recently())
+        self._trap.arm(
+            not isinstance(self._workers, Serial) or bool(self._recorder.recent_failures())
+        )
         self._workers.submit(asked, self._optimizer.point(asked.row))
         self._recorder.note_start(asked)
 

@@ -127,10 +127,6 @@ class FailureStreak:
         """Those that ended at that time or later, oldest first."""
         return [failure.told for failure in self._failures if failure.time >= since]
 
-    def failed_since(self, since: float) -> bool:
-        """Whether there are any such."""
-        return bool(self._failures) and self._failures[-1].time >= since
-
     def is_suspicious(self, is_final: bool) -> bool:
         """Whether chance is a poor explanation. `is_final` says that no evaluation will follow."""
         if not self._streak or self.last_success is None:

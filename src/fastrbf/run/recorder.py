@@ -90,9 +90,9 @@ class Recorder:
             return None
         return self.probe.next
 
-    def failed_recently(self) -> bool:
-        """Whether a signal to the whole job, if it comes now, may have caused a failure."""
-        return self._streak.failed_since(time.perf_counter() - outage.TUNING.signal_window)
+    def recent_failures(self) -> list[Told]:
+        """The failures that a signal to the whole job may have caused, if it comes now."""
+        return self._streak.failures(since=time.perf_counter() - outage.TUNING.signal_window)
 
     def record(self, reports: Sequence[Report]) -> None:
         """Deal with attempts that have ended. Their outcomes reach the disk together."""
@@ -120,8 +120,7 @@ class Recorder:
         A scheduler's signal can reach the objective first, and come back as any kind of failure.
         """
         optimizer = self._optimizer
-        recent = self._streak.failures(since=time.perf_counter() - outage.TUNING.signal_window)
-        suspects = [told for told in recent if not optimizer.is_pending(told.row)]
+        suspects = [told for told in self.recent_failures() if not optimizer.is_pending(told.row)]
         self.running.clear()
         readings = [
             optimizer.read(report.asked, report.returned, self._policy.skip_errors)
@@ -176,7 +175,7 @@ class Recorder:
         now = time.perf_counter()
         for told in outcomes:
             self._streak.note_end(told, now)
-        if self.failed_recently():
+        if self.recent_failures():
             self._trap.arm(True)
         if self._policy.batch_size is None:
             self.tell(outcomes)

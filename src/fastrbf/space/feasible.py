@@ -58,8 +58,9 @@ def feasible_sample(
     known = np.empty((0, space.dim)) if known_feasible is None else known_feasible
     known = known[inside(known, low, high)]
     seeds = np.vstack([found, known])
-    few = quick and len(seeds) > 0 and not space.any_discrete
-    repairs = min(m - len(found), _TUNING.quick_repaired_points if few else m)
+    repairs = m - len(found)
+    if quick and len(seeds) and not space.any_discrete:
+        repairs = min(repairs, _TUNING.quick_repaired_points)
     tried = _by_repair(space, rng, repairs, seeds, low, high)
     if not len(seeds) and space.violation(tried).all():
         tried = np.vstack([_by_solvers(space, rng, tried, low, high), tried])

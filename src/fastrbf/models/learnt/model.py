@@ -82,13 +82,11 @@ class LearntModel:
                 continue
             if not self._noisy:
                 process.fit(Readings.exact(points, values))
+            elif columns.start:
+                process.fit(Readings.noisy(points, values, np.full(len(points), np.nan)))
             else:
-                told = np.full(len(points), np.nan)
-                if noise is not None and not columns.start:
-                    told = noise[rows].clip(0, LARGEST_VALUE)
-                process.fit(
-                    Readings.noisy(points, values, told, None if columns.start else elsewhere)
-                )
+                told = np.full(len(points), np.nan) if noise is None else noise[rows]
+                process.fit(Readings.noisy(points, values, told.clip(0, LARGEST_VALUE), elsewhere))
             self._fitted.append((columns, process))
             self.transform.centre[columns], self.transform.width[columns] = process.transform
         return self

@@ -48,11 +48,10 @@ def geometry_point(
         variances, directions, _ = lapack.dsyevd(basis.T @ covariance @ basis)
         directions = basis @ directions
     space = region.space
+    poor = sum(variance > TUNING.max_gradient_variance for variance in variances.tolist())
     # Bounds and constraints may block a direction, so the next ones are tried too.
-    for rank in range(-1, -1 - min(len(variances), TUNING.max_directions), -1):
-        if not variances.item(rank) > TUNING.max_gradient_variance:
-            break
-        z = directions[:, rank]
+    for rank in range(min(poor, TUNING.max_directions)):
+        z = directions[:, -1 - rank]
         pair = region.point(_BOTH_SIDES * z, free)
         pair = space.snap(pair) if space.rounds else pair
         allowed = None if space.constraints is None else space.violation(pair) == 0

@@ -17,19 +17,14 @@ class Neighbours:
     """Finds up to `wanted` in a region with `width` axes. A search overwrites the last one's."""
 
     def __init__(self, ledger: Ledger, width: int, wanted: int) -> None:
-        self._ledger, self._all = ledger, np.arange(0)
+        self._ledger = ledger
         self._found = np.empty(wanted + 1, np.int64), np.empty(wanted), np.empty((wanted, width))
         self._work = np.zeros((ledger.space.dim + 1, width + -width % PANEL))
 
     def of(self, centre: int, region: LocalRegion, free: BoolArray) -> tuple[IntArray, Array]:
         """The centre and the evaluations nearest to it, in order, and the latter's offsets."""
         ledger, (indices, rises, offsets) = self._ledger, self._found
-        if ledger.all_succeeded_exactly and region.is_whole(free):
-            if len(self._all) < len(ledger.y):
-                self._all = np.arange(2 * len(ledger.y))
-            usable = self._all[: len(ledger.y)]
-        else:
-            usable = _usable(ledger, centre, region, free)
+        usable = _usable(ledger, centre, region, free)
         search = region.coordinates.of(ledger.u), ledger.y, usable, centre, region.inverse
         count, has_outliers = nearest(*search, _OUTLIER_RATIO, *self._found, self._work)
         if count < len(rises):
@@ -44,10 +39,13 @@ class Neighbours:
 
 def _usable(ledger: Ledger, centre: int, region: LocalRegion, free: BoolArray) -> IntArray:
     """Those with any value to model. Cheap ones only if there are no others."""
+    whole = region.is_whole(free)
+    if whole and ledger.all_succeeded_exactly:
+        return np.arange(len(ledger.y))
     usable = ~ledger.failed
     if ledger.n_modelled and False in usable:
         usable |= ~np.isnan(ledger.excess).all(axis=1)
-    if not region.is_whole(free) and ledger.space.continuous[free].all():
+    if not whole and ledger.space.continuous[free].all():
         # f may jump between discrete values, so those of the centre speak alone if they can.
         fixed = ~free & (region.extent > 0)
         alike = usable & (ledger.u[:, fixed] == ledger.u[centre, fixed]).all(axis=1)
