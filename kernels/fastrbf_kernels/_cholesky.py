@@ -1,12 +1,12 @@
-"""The row operations of a small dense Cholesky factorisation UᵀU, three rows at a time.
+"""The row operations of a small dense Cholesky factorisation UᵀU, six rows at a time.
 
-All matrices have the same number of columns, which is a multiple of BLOCK.
+All matrices have the same number of columns, which is a multiple of PANEL.
 """
 
 from fastrbf_kernels._jit import Array, keep_small, leaf, lesser
-from fastrbf_kernels._simd import BLOCK, at, fma, keep_first, load_block, store
+from fastrbf_kernels._simd import PANEL, at, fma, keep_first, load_panel, store
 
-ROWS = 3  # Twelve accumulating registers.
+ROWS = 6  # Twelve accumulating registers, which leaves four of AVX2's for the operands.
 
 
 @leaf
@@ -20,23 +20,31 @@ def subtract_rows(
     low: int,
     high: int,
 ) -> None:
-    """target[i] −= Σ weights[k, i]·source[k] over low ≤ k < high, in one block of columns.
+    """target[i] −= Σ weights[k, i]·source[k] over low ≤ k < high, in one panel of columns.
 
     That is for ROWS values of i from `top`, as far as they are below `count`.
     """
     keep_small()
     stride = target.shape[1]
-    i1, i2 = top + (top + 1 < count), top + 2 * (top + 2 < count)  # Else the first is made again.
-    s0, s1 = load_block(target, top * stride + block), load_block(target, i1 * stride + block)
-    s2 = load_block(target, i2 * stride + block)
+    # Past the last row, the first is made again.
+    i1, i2 = top + (top + 1 < count), top + 2 * (top + 2 < count)
+    i3, i4 = top + 3 * (top + 3 < count), top + 4 * (top + 4 < count)
+    i5 = top + 5 * (top + 5 < count)
+    s0, s1 = load_panel(target, top * stride + block), load_panel(target, i1 * stride + block)
+    s2, s3 = load_panel(target, i2 * stride + block), load_panel(target, i3 * stride + block)
+    s4, s5 = load_panel(target, i4 * stride + block), load_panel(target, i5 * stride + block)
     for k in range(low, high):
         row = k * stride
-        x = -load_block(source, row + block)
+        x = -load_panel(source, row + block)
         s0, s1 = fma(x, at(weights, row + top), s0), fma(x, at(weights, row + i1), s1)
-        s2 = fma(x, at(weights, row + i2), s2)
+        s2, s3 = fma(x, at(weights, row + i2), s2), fma(x, at(weights, row + i3), s3)
+        s4, s5 = fma(x, at(weights, row + i4), s4), fma(x, at(weights, row + i5), s5)
     store(target, top * stride + block, s0)
     store(target, i1 * stride + block, s1)
     store(target, i2 * stride + block, s2)
+    store(target, i3 * stride + block, s3)
+    store(target, i4 * stride + block, s4)
+    store(target, i5 * stride + block, s5)
 
 
 @leaf
@@ -57,9 +65,9 @@ def finish_row(
     """Take the rows from `top` on out of row i and scale it. Only columns `first` to `end` stay."""
     keep_small()
     stride = target.shape[1]
-    for block in range(lesser(first, top) & -BLOCK, end, BLOCK):
-        s = load_block(target, i * stride + block)
+    for block in range(lesser(first, top) & -PANEL, end, PANEL):
+        s = load_panel(target, i * stride + block)
         for k in range(top, i):
-            s = fma(load_block(target, k * stride + block), -at(upper, k * stride + i), s)
+            s = fma(load_panel(target, k * stride + block), -at(upper, k * stride + i), s)
         s = keep_first(s * scale, end - block)
         store(target, i * stride + block, s - keep_first(s, first - block))

@@ -9,7 +9,7 @@ from fastrbf_kernels._basis import dot
 from fastrbf_kernels._cholesky import ROWS, finish_row, pivot_of, subtract_rows
 from fastrbf_kernels._jit import Array, IntArray, greater, keep_small, kernel, leaf, lesser
 from fastrbf_kernels._radial import radial, radial_slope
-from fastrbf_kernels._simd import BLOCK, at, fill_block, fma, keep_first, load_block, store, total
+from fastrbf_kernels._simd import BLOCK, PANEL, fill_panel, at, fill_block, fma, keep_first, load_block, store, total
 
 NUGGET, NOISE, WIDTH = -3, -2, -1
 """The last three unknowns, each a logarithm. Before them come the scales and the warps."""
@@ -70,11 +70,11 @@ def _invert(matrix: Array, root: Array) -> float:
     """Write U⁻ᵀ, and −K⁻¹ over K. Return log|K|, or NaN if K is not positive definite."""
     keep_small()
     (count, stride), log_determinant = matrix.shape, 0.0
-    for first in range(0, count * stride, BLOCK):
-        store(root, first, fill_block(0.0))
+    for first in range(0, count * stride, PANEL):
+        store(root, first, fill_panel(0.0))
     for top in range(0, count, ROWS):
-        for block in range(0, count, BLOCK):
-            if block + BLOCK > top:
+        for block in range(0, count, PANEL):
+            if block + PANEL > top:
                 subtract_rows(matrix, top, count, block, matrix, matrix, 0, top)
             if block < top:
                 subtract_rows(root, top, count, block, matrix, root, block, top)
@@ -87,10 +87,10 @@ def _invert(matrix: Array, root: Array) -> float:
             finish_row(root, matrix, top, i, 1 / math.sqrt(pivot), 0, i + 1)
             product *= pivot
         log_determinant += math.log(product)
-    for first in range(0, count * stride, BLOCK):
-        store(matrix, first, fill_block(0.0))
+    for first in range(0, count * stride, PANEL):
+        store(matrix, first, fill_panel(0.0))
     for top in range(0, count, ROWS):
-        for block in range(0, count, BLOCK):
+        for block in range(0, count, PANEL):
             subtract_rows(matrix, top, count, block, root, root, greater(top, block), count)
     return log_determinant
 

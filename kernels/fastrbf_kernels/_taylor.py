@@ -5,12 +5,12 @@ import math
 from fastrbf_kernels._cholesky import ROWS, finish_row, pivot_of, subtract_rows
 from fastrbf_kernels._jit import Array, keep_small, kernel, leaf, lesser
 from fastrbf_kernels._simd import (
-    BLOCK,
+    PANEL,
     at,
-    fill_block,
+    fill_panel,
     fma,
     keep_first,
-    load_block,
+    load_panel,
     put,
     store,
     total,
@@ -115,15 +115,15 @@ def factorise(
         put(upper, series + k, terms[k])
     for top in range(0, count, ROWS):
         end = lesser(top + ROWS, count)
-        for block in range(top & -BLOCK, width, BLOCK):
+        for block in range(top & -PANEL, width, PANEL):
             if block < count:  # Minus the inner products. The columns right of U stay as they are.
                 subtract_rows(upper, top, count, block, upper, upper, count, count + dim)
             for i in range(top, end if block < count else top):
-                entries = load_block(upper, i * stride + block)
+                entries = load_panel(upper, i * stride + block)
                 s = -keep_first(entries, count - block)
                 entries += s
                 s = fma(s, fma(s, fma(s, fma(s, fourth, w), 1.0), first), nugget)
-                s = fma(load_block(upper, lengths + block), isotropy * at(upper, lengths + i), s)
+                s = fma(load_panel(upper, lengths + block), isotropy * at(upper, lengths + i), s)
                 store(upper, i * stride + block, entries + keep_first(s, count - block))
             subtract_rows(upper, top, count, block, upper, upper, 0, top)
         for i in range(top, end):
@@ -149,12 +149,12 @@ def whiten(upper: Array, rows: Array, out: Array) -> None:
             upper[work, i] = rows[j, i]
         for i in range(count):
             x = out[j, i] = at(upper, work * stride + i) / at(upper, i * stride + i)
-            for block in range(i // BLOCK * BLOCK, count, BLOCK):
-                rest = load_block(upper, work * stride + block)
+            for block in range(i // PANEL * PANEL, count, PANEL):
+                rest = load_panel(upper, work * stride + block)
                 store(
                     upper,
                     work * stride + block,
-                    fma(load_block(upper, i * stride + block), -x, rest),
+                    fma(load_panel(upper, i * stride + block), -x, rest),
                 )
 
 
@@ -168,18 +168,18 @@ def differentiate(upper: Array, isotropy: float, gradients: Array, hessians: Arr
         for i in range(stride):
             upper[work, i] = 0.0
         for i in range(count - 1, -1, -1):
-            s = fill_block(0.0)
-            for block in range(i // BLOCK * BLOCK, count, BLOCK):
-                weights = load_block(upper, work * stride + block)
-                s = fma(load_block(upper, i * stride + block), weights, s)
+            s = fill_panel(0.0)
+            for block in range(i // PANEL * PANEL, count, PANEL):
+                weights = load_panel(upper, work * stride + block)
+                s = fma(load_panel(upper, i * stride + block), weights, s)
             upper[work, i] = (upper[i, count + dim + j] - total(s)) / upper[i, i]
         for a in range(dim):
             for b in range(a + 2):
-                s = fill_block(0.0)
-                for block in range(0, count, BLOCK):
-                    term = load_block(upper, work * stride + block)
-                    term *= load_block(upper, (count + a) * stride + block)
-                    s += term if b > a else term * load_block(upper, (count + b) * stride + block)
+                s = fill_panel(0.0)
+                for block in range(0, count, PANEL):
+                    term = load_panel(upper, work * stride + block)
+                    term *= load_panel(upper, (count + a) * stride + block)
+                    s += term if b > a else term * load_panel(upper, (count + b) * stride + block)
                 if b > a:
                     gradients[j, a] = slope_variance * total(s)
                 else:

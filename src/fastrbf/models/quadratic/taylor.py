@@ -15,7 +15,7 @@ from scipy.linalg import blas, lapack
 
 from fastrbf._types import Array
 from fastrbf.models.radial import aligned_zeros
-from fastrbf_kernels._simd import BLOCK
+from fastrbf_kernels._simd import PANEL
 from fastrbf_kernels._taylor import differentiate, factorise, whiten
 
 
@@ -59,7 +59,7 @@ class TaylorFactor:
         self.offsets, self._isotropy, self._outputs = offsets, isotropy, len(changes)
         size = sum(offsets.shape)
         width = size + len(changes)
-        shape = size + 3, width + -width % BLOCK
+        shape = size + 3, width + -width % PANEL
         self._upper = aligned_zeros(*shape) if size > _SMALL else np.zeros(shape)
         self.deviance = factorise(
             offsets, changes, roughness, nugget, isotropy, _PRIOR, shared, extra, self._upper
