@@ -24,10 +24,12 @@ from fastrbf_kernels._simd import (
     aligned,
     at,
     fill_block,
+    fill_pair,
     fill_wide,
     fma,
     keep_first,
     load_block,
+    load_like,
     load_wide,
     sqrt,
     store,
@@ -59,35 +61,54 @@ def _prepare_products(basis: Basis, nodes: Array, products: Array) -> bool:
 
 
 @inline
-def _square_by_products(products: Array, i: int, block: Array, dim: int) -> Any:
+def _square_by_products(products: Array, i: int, block: Array, like: Any) -> Any:
     """(εr)² from node i to the points. Their own squares are in the last row of the block."""
-    t = load_block(block, 2 * dim * BLOCK) + at(products, i * (dim + 1) + dim)
+    dim = len(block) // 2
+    t = load_like(like, block, 2 * dim * BLOCK) + at(products, i * (dim + 1) + dim)
     for k in range(dim):
-        t = fma(load_block(block, k * BLOCK), at(products, i * (dim + 1) + k), t)
+        t = fma(load_like(like, block, k * BLOCK), at(products, i * (dim + 1) + k), t)
     return absolute(t)
 
 
-@leaf
-def _sum_spline(kind: int, products: Array, weights: Array, block: Array, sums: Array) -> None:
-    """One output of a cubic or thin plate spline.
+@inline
+def _two_squares_by_products(products: Array, i: int, block: Array, like: Any) -> tuple[Any, Any]:
+    """Those of nodes i and i + 1, whose sums hide each other's latency."""
+    dim = len(block) // 2
+    one, two, own = i * (dim + 1), (i + 1) * (dim + 1), load_like(like, block, 2 * dim * BLOCK)
+    t, u = own + at(products, one + dim), own + at(products, two + dim)
+    for k in range(dim):
+        y = load_like(like, block, k * BLOCK)
+        t, u = fma(y, at(products, one + k), t), fma(y, at(products, two + k), u)
+    return absolute(t), absolute(u)
 
-    A root or a division is slow, so the next node's distances are found while it runs.
+
+@leaf
+def _sum_spline(
+    kind: int, count: int, products: Array, weights: Array, block: Array, value: Any
+) -> Any:
+    """One output of a cubic or thin plate spline, at as many points as the zero `value` has lanes.
+
+    A root or a division is slow, so the next nodes' distances are found while it runs. For that,
+    `products` has three rows to spare.
     """
     keep_small()
-    dim, value = len(block) // 2, fill_block(0.0)
-    t = _square_by_products(products, 0, block, dim)
     if kind == CUBIC:
-        for i in range(1, len(products)):
-            root, factor = sqrt(t), t * at(weights, i - 1)
-            t = _square_by_products(products, i, block, dim)
+        t = _square_by_products(products, 0, block, value)
+        for i in range(count):
+            root, factor = sqrt(t), t * at(weights, i)
+            t = _square_by_products(products, i + 1, block, value)
             value = fma(root, factor, value)
     else:
-        for i in range(1, len(products)):
-            s, k, factor = log_argument(t), log_exponent(t), t * at(weights, i - 1)
-            t = _square_by_products(products, i, block, dim)
+        t, u = _two_squares_by_products(products, 0, block, value)
+        for i in range(0, count, 2):
+            s, k, factor = log_argument(t), log_exponent(t), t * at(weights, i)
+            weight = at(weights, i + 1) if i + 1 < count else 0.0
+            next_s, next_k, next_factor = log_argument(u), log_exponent(u), u * weight
+            t, u = _two_squares_by_products(products, i + 2, block, value)
             value = fma(fma(log2_series(s), s, k), factor, value)
+            value = fma(fma(log2_series(next_s), next_s, next_k), next_factor, value)
         value *= _HALF_LOG_2
-    store(sums, 0, value)
+    return value
 
 
 @kernel
@@ -107,7 +128,7 @@ def predict(
     kind, scale, recipe = basis.kind, basis.epsilon_squared, basis.recipe
     # A block's rows are the centred coordinates, the plain ones, and ε² times the centred square.
     block, sums = aligned(np.zeros((2 * dim + 2, BLOCK))), aligned(np.zeros((outputs + 1, BLOCK)))
-    terms, products = np.zeros((len(recipe), BLOCK)), np.zeros((len(nodes) + 1, dim + 1))
+    terms, products = np.zeros((len(recipe), BLOCK)), np.zeros((len(nodes) + 3, dim + 1))
     by_products = _prepare_products(basis, nodes, products)
     is_spline = outputs == 1 and (kind == CUBIC) | (kind == THIN_PLATE)
     for first in range(start * WIDE, lesser(stop * WIDE, len(points)), BLOCK):
@@ -122,11 +143,13 @@ def predict(
         for k in range(dim):
             norms = fma(load_block(block, k * BLOCK) * scale, load_block(block, k * BLOCK), norms)
         store(block, 2 * dim * BLOCK, norms)
-        if is_spline:
-            _sum_spline(kind, products, weights, block, sums)
+        if is_spline and lanes <= 2:
+            store(sums, 0, _sum_spline(kind, len(nodes), products, weights, block, fill_pair(0.0)))
+        elif is_spline:
+            store(sums, 0, _sum_spline(kind, len(nodes), products, weights, block, fill_block(0.0)))
         for i in range(0 if is_spline else len(nodes)):
             if by_products:
-                t = _square_by_products(products, i, block, dim)
+                t = _square_by_products(products, i, block, norms)
             else:
                 t = fill_block(0.0)
                 for k in range(dim):

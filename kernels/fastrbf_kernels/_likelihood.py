@@ -9,7 +9,18 @@ from fastrbf_kernels._basis import dot
 from fastrbf_kernels._cholesky import ROWS, finish_row, pivot_of, subtract_rows
 from fastrbf_kernels._jit import Array, IntArray, greater, keep_small, kernel, leaf, lesser
 from fastrbf_kernels._radial import radial, radial_slope
-from fastrbf_kernels._simd import BLOCK, PANEL, fill_panel, at, fill_block, fma, keep_first, load_block, store, total
+from fastrbf_kernels._simd import (
+    BLOCK,
+    PANEL,
+    at,
+    fill_block,
+    fill_panel,
+    fma,
+    keep_first,
+    load_block,
+    store,
+    total,
+)
 
 NUGGET, NOISE, WIDTH = -3, -2, -1
 """The last three unknowns, each a logarithm. Before them come the scales and the warps."""

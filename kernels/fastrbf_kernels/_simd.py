@@ -117,9 +117,21 @@ def _makers(width: int) -> tuple[Any, Any]:
     return load, fill
 
 
+fill_pair = _makers(2)[1]
 load_panel, fill_panel = _makers(PANEL)
 load_block, fill_block = _makers(BLOCK)
 load_wide, fill_wide = _makers(WIDE)
+
+
+@intrinsic
+def load_like(typing: Any, vector: Any, array: Any, index: Any) -> Any:
+    """Read as many doubles as `vector` has, so that one function can serve several widths."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        place = signature.replace(args=signature.args[1:]), args[1:]
+        return builder.load(address_of(context, builder, *place, args[0].type), align=8)
+
+    return (vector(vector, array, types.intp), emit) if _is_flat(array) else None
 
 
 @intrinsic

@@ -38,13 +38,13 @@ class State:
         )
 
     def copy(self) -> "State":
-        """One that takes in events apart from this."""
+        """One that takes in events apart from this. Its random numbers start from the seed."""
         new, context = copy.copy(self), self.context
         new.archive = self.archive.copy()
         new.context = dataclasses.replace(
             context,
             ledger=new.archive if context.wider is None else context.ledger.copy(),
-            rng=copy.deepcopy(context.rng),
+            rng=np.random.default_rng(self._settings.seed),
             wider=None if context.wider is None else new.archive,
             places=context.places[:],
         )

@@ -85,11 +85,18 @@ class RBFModel:
         self._values = _read_values(y, len(points))
         self._smoothing = _read_smoothing(smoothing, len(points))
         self._usual_smoothing = float(self._smoothing[0]) if np.ndim(smoothing) == 0 else None
-        self._points = points
+        self._pieces = [points]
         self._factor = self._factorise(_read_shape(kernel, epsilon, degree, points.shape))
         self._fit: Interpolant | None = None
         self._stale = True
         self._interpolant().expansion  # noqa: B018
+
+    @property
+    def _points(self) -> Array:
+        """Added points are joined to the others only when all are wanted."""
+        if len(self._pieces) > 1:
+            self._pieces = [np.concatenate(self._pieces)]
+        return self._pieces[0]
 
     @property
     def X(self) -> Array:
@@ -117,7 +124,7 @@ class RBFModel:
         return self._factor.shape.degree
 
     def __len__(self) -> int:
-        return len(self._points)
+        return len(self._values)
 
     def __repr__(self) -> str:
         n, dim = self._points.shape
@@ -136,18 +143,18 @@ class RBFModel:
             amounts = np.array([self._usual_smoothing] * len(points))
         else:
             raise ValueError("this model has a smoothing for each point, so add needs one too")
-        before = len(self._points)
+        before = len(self._values)
         # A shallow copy shares the arrays, of which appending fills only the unused part.
         factor = self._factor
         saved = vars(factor).copy()
         try:
             factor.append(points, np.arange(before, before + len(points)), amounts)
-            all_points = np.concatenate([self._points, points])
-            _check_nodes(factor, all_points)
+            if factor.count < saved["count"] + len(points):
+                raise _refusal(factor, np.concatenate([self._points, points]))
         except BaseException:
             vars(factor).update(saved)
             raise
-        self._points = all_points
+        self._pieces.append(points.copy())
         self._values = np.concatenate([self._values, values.reshape(shape)])
         self._smoothing = np.concatenate([self._smoothing, amounts])
         self._stale = True
@@ -221,7 +228,7 @@ class RBFModel:
     def __setstate__(self, state: dict[str, Any]) -> None:
         if state["format"] > _FORMAT:
             raise ValueError(f"this model has format {state['format']}: it needs a newer fastrbf")
-        self._points, self._values = np.array(state["X"], order="C"), state["y"]
+        self._pieces, self._values = [np.array(state["X"], order="C")], state["y"]
         self._smoothing, self._usual_smoothing = state["smoothing"], state["usual_smoothing"]
         shape = Shape(state["kernel"], state["degree"], state["epsilon"])
         # A node that was only just accepted may be refused in another order. It then adds nothing.
@@ -236,17 +243,18 @@ class RBFModel:
                 f"degree {shape.degree}: its {len(factor.basis.recipe)} monomials have rank "
                 f"{factor.n_anchors} on them"
             )
-        _check_nodes(factor, self._points)
+        if factor.count < len(self):
+            raise _refusal(factor, self._points)
         return factor
 
     def _interpolant(self) -> Interpolant:
         if self._stale or self._fit is None:
-            values = self._values.reshape(len(self._points), -1).take(self._factor.labels, 0).T
+            values = self._values.reshape(len(self._values), -1).take(self._factor.labels, 0).T
             self._fit, self._stale = Interpolant(self._factor, values, self._fit), False
         return self._fit
 
     def _read_points(self, given: ArrayLike, name: str) -> tuple[Array, bool]:
-        points, dim = _checks.finite_array(given, name), self._points.shape[1]
+        points, dim = _checks.finite_array(given, name), self._pieces[0].shape[1]
         if dim == 1 and points.ndim < 2:
             single = points.size == 1
         elif points.ndim in (1, 2) and points.shape[-1] == dim:
@@ -288,18 +296,16 @@ def _read_smoothing(smoothing: ArrayLike, count: int) -> Array:
     return np.full(count, amounts)
 
 
-def _check_nodes(factor: Factor, points: Array) -> None:
-    if factor.count == len(points):
-        return
+def _refusal(factor: Factor, points: Array) -> DegeneratePointsError:
     refused = int(np.setdiff1d(np.arange(len(points)), factor.labels)[0])
     distances = np.linalg.norm(points - points[refused], axis=1)
     distances[refused] = np.inf
     nearest = int(distances.argmin())
     pair = f"points {min(nearest, refused)} and {max(nearest, refused)}"
     if distances[nearest] == 0:
-        raise DegeneratePointsError(f"{pair} are duplicates: drop one, or use smoothing")
+        return DegeneratePointsError(f"{pair} are duplicates: drop one, or use smoothing")
     flat = factor.shape.kernel not in ("linear", "thin_plate_spline", "cubic", "quintic")
-    raise DegeneratePointsError(
+    return DegeneratePointsError(
         f"{pair} nearly coincide for the {factor.shape.kernel} kernel, at a distance of "
         f"{distances[nearest]:.2g}, so the system is singular to working precision: "
         f"drop one, or use smoothing{' or a larger epsilon' * flat}"

@@ -5,6 +5,7 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 
 from fastrbf._types import Array
 
@@ -71,7 +72,9 @@ class Distribution:
         Clipped, those would undo the learnt shape. They are mirrored in the mean, or shortened.
         """
         clipped = np.minimum(np.maximum(points, 0.0), 1.0)
-        before, after = (np.linalg.norm(self.whitened(each), axis=1) for each in (points, clipped))
+        if clipped.tobytes() == points.tobytes():
+            return clipped
+        before, after = (_lengths(self.whitened(each)) for each in (points, clipped))
         if (thrown := after > before + _MAX_THROW).any():
             steps = (points[thrown] - self.mean) * np.array([1.0, -1.0])[:, None, None]
             room = np.where(steps > 0, 1 - self.mean, self.mean)
@@ -92,8 +95,7 @@ class Distribution:
         usual = math.sqrt(dim) * (1 - 1 / (4 * dim) + 1 / (21 * dim**2))  # E‖N(0, I)‖
 
         steps = ranked - self.mean
-        whitened = steps @ self.whitening
-        lengths = np.sqrt(np.einsum("ij,ij->i", whitened, whitened))
+        lengths = _lengths(steps @ self.whitening)
         # A repaired point, or a late one from an earlier generation, may lie far out.
         factors = 1 / np.maximum(lengths / (usual + 2), 1)
         factors[parents:] = math.sqrt(dim) / np.maximum(lengths[parents:], 1e-8)
@@ -138,9 +140,13 @@ class Distribution:
     def _factorise(self) -> None:
         """The correlations are decomposed, so that unequal deviations cost no digits."""
         scales = np.sqrt(self._covariance.diagonal())
-        eigenvalues, axes = np.linalg.eigh(self._covariance / scales / scales[:, None])
+        eigenvalues, axes, _ = lapack.dsyevd(self._covariance / scales / scales[:, None], lower=1)
         roots, scales = np.sqrt(np.maximum(eigenvalues, _MIN_EIGENVALUE)), self._sigma * scales
-        self.log_size = float(np.log(roots * scales).mean())
+        self.log_size = sum(np.log(roots * scales).tolist()) / len(roots)
         """The mean logarithm of the principal deviations."""
         self._root = (axes * roots) @ axes.T * scales
         self.whitening: Array = (axes / roots) @ axes.T / scales[:, None]
+
+
+def _lengths(rows: Array) -> Array:
+    return np.sqrt(np.vecdot(rows, rows))

@@ -29,6 +29,7 @@ class ScheduleTuning:
     max_length: float = 20.0
     patience: float = 1.0  # After a new best point, before a descent takes it up.
     rbf_searches_from: float = 30.0  # Evaluations in all. Until then expected improvement is alone.
+    growth_to_compare: float = 0.3  # Of their nodes, before those choose a kernel again.
 
 
 TUNING = ScheduleTuning()
@@ -135,4 +136,5 @@ def _learnt_surrogate(context: Context, options: SurrogateOptions) -> LearntSurr
 def _on(search: SurrogateSearch, evaluations: list[int]) -> Proposals:
     """A search's points, on a model of some past evaluations and all that follow."""
     search.surrogate.nodes.include(evaluations)
+    search.surrogate.growth_to_compare = TUNING.growth_to_compare
     return endless(search)

@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -61,8 +62,12 @@ def learn(
     max_points: int,
     thorough: bool,
     has_zero: bool,
+    keeps_transform: bool = False,
 ) -> Hyperparameters:
-    """Improve on `start`. A thorough search also starts afresh, and tries the other kernel."""
+    """Improve on `start`. A thorough search also starts afresh, and tries the other kernel.
+
+    If it `keeps_transform`, only a thorough one tries transforms that are far from the start's.
+    """
     columns = _telling_columns(readings.values)
     values = readings.values[:, columns]
     rows = (~np.logical_or.reduce(np.isnan(values), 1)).nonzero()[0]
@@ -71,8 +76,12 @@ def learn(
     if len(rows) > max_points:
         rows = rows[np.argsort(values[rows, 0], kind="stable")]
         rows = rows[np.linspace(0, len(rows) - 1, max_points).astype(int)]
-    search = _Search(coordinates, readings._replace(values=values).rows(rows), values, has_zero)
-    best = search.descend(search.with_best_transform(start))
+    signed = has_zero and ((values < 0).any(axis=0) & (values > 0).any(axis=0)).any()
+    centres = CENTRES if signed else CENTRES[:2]
+    keeps_transform &= not thorough and start.centre in centres
+    sample = readings._replace(values=values).rows(rows)
+    search = _Search(coordinates, sample, values, [start.centre] if keeps_transform else centres)
+    best = search.descend(start if keeps_transform else search.with_best_transform(start))
     if thorough:
         fresh = first_guess(coordinates)
         if not np.array_equal(start.unknowns, fresh.unknowns):
@@ -107,12 +116,11 @@ class _Search:
     """Descents on one deviance. Transforms are centred on `values`, which may have more rows."""
 
     def __init__(
-        self, coordinates: Coordinates, readings: Readings, values: Array, has_zero: bool
+        self, coordinates: Coordinates, readings: Readings, values: Array, centres: Sequence[str]
     ) -> None:
         self._deviance, self._free = Deviance(coordinates, readings), coordinates.n_variables
-        signed = has_zero and ((values < 0).any(axis=0) & (values > 0).any(axis=0)).any()
         self._bases, self._widths = {}, {}
-        for name in CENTRES if signed else CENTRES[:2]:
+        for name in centres:
             base, offsets = centred_with_offsets(name, values, (TUNING.width_quantile, 1.0))
             ratios = np.log(np.minimum(np.maximum(offsets / base.width, 1e-12), 1e12))
             low, high = (sum(row) / len(row) for row in ratios.tolist())

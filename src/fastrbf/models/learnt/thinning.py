@@ -1,8 +1,12 @@
 """A subset of points for a model that cannot afford them all."""
 
+import math
+
 import numpy as np
 
 from fastrbf._types import Array, IntArray
+from fastrbf.models.radial import padded
+from fastrbf_kernels._farthest import choose_apart
 
 _SHARE_OF_BEST = 0.25
 
@@ -11,13 +15,20 @@ def best_and_spread(points: Array, order: IntArray, count: int) -> IntArray:
     """The first few in `order`, then each time the point farthest from those chosen. Sorted."""
     if len(points) <= count:
         return np.arange(len(points))
-    chosen, gaps = np.empty(count, dtype=np.int64), np.full(len(points), np.inf)
-    for place in range(count):
-        chosen[place] = new = order[place] if place < _SHARE_OF_BEST * count else gaps.argmax()
-        steps = points - points[new]
-        np.minimum(gaps, np.einsum("ij,ij->i", steps, steps), out=gaps)
-        gaps[new] = -1.0
-    return np.sort(chosen)
+    leading = math.ceil(_SHARE_OF_BEST * count)
+    return np.sort(order[apart(points.take(order, 0), count, leading)])
+
+
+def apart(points: Array, count: int, leading: int, spacing: float | None = None) -> IntArray:
+    """Up to `count` positions: the `leading` points, then each time the farthest from those chosen.
+
+    Those within `spacing` of one that was chosen are passed over.
+    """
+    columns = np.zeros((points.shape[1], padded(len(points))))
+    columns[:, : len(points)] = points.T
+    gaps, chosen = np.full(columns.shape[1], np.inf), np.empty(count, dtype=np.int64)
+    limit = -1.0 if spacing is None else spacing**2
+    return chosen[: choose_apart(points, columns, gaps, leading, limit, chosen)]
 
 
 def spaced(points: Array, order: IntArray, spacing: float) -> IntArray:

@@ -34,7 +34,9 @@ class LearntSurrogateTuning:
 
 
 TUNING = LearntSurrogateTuning()
-FRUGAL_RELEARNING = RelearningTuning(growth=0.35, growth_for_thorough=2.0, max_points=70)
+FRUGAL_RELEARNING = RelearningTuning(
+    growth=0.35, growth_for_thorough=2.0, max_points=70, keeps_transform=True
+)
 
 
 class NodeChoice(Protocol):

@@ -77,7 +77,9 @@ class Surrogate:
         scaling = "log" if options.scaling == "auto" else options.scaling
         self._global = self._local = (kernel, scaling)
         self._fits: dict[tuple[str, str], Fit] = {}
-        self._told = -1
+        self._told, self._compared = -1, 0
+        self.growth_to_compare = 0.0
+        """The share by which the nodes must grow before models are compared again."""
 
     def fit(self, local: bool = False) -> Fit | None:
         """The surrogate as of now. None while the successes are too few to span the space."""
@@ -96,7 +98,9 @@ class Surrogate:
         options, count = self._options, len(self.nodes)
         if count < self._context.space.dim + 5 or self.nodes.best() is None:
             return
-        kernels = [self._global[0]]
+        if self._compared <= count < (1 + self.growth_to_compare) * self._compared:
+            return
+        self._compared, kernels = count, [self._global[0]]
         if (
             options.kernel == "auto"
             and count <= _TUNING.max_nodes_to_compare

@@ -9,6 +9,7 @@ import numpy as np
 
 from fastrbf._types import IntArray
 from fastrbf.methods.auto.large.ranking import ranked
+from fastrbf.models.learnt.thinning import apart
 from fastrbf.parts.contract import Context, Method, Proposal
 from fastrbf.record.events import Asked
 from fastrbf.record.ledger import Ledger
@@ -39,15 +40,9 @@ TUNING = DigestTuning()
 def representatives(ledger: Ledger, among: IntArray) -> list[int]:
     """The best evaluation of each of the best regions, and then some of all other regions."""
     among = among[ranked(ledger, among)]
-    points, gaps, chosen = ledger.u[among], np.full(len(among), np.inf), []
-    squares, spacing = np.square(points).sum(axis=1), TUNING.spacing**2 * ledger.space.dim
-    for place in range(min(TUNING.best + TUNING.spread, len(among))):
-        new = int((gaps > spacing if place < TUNING.best else gaps).argmax())
-        if gaps[new] <= spacing:
-            break
-        chosen.append(int(among[new]))
-        np.minimum(gaps, squares - 2 * (points @ points[new]) + squares[new], out=gaps)
-    return sorted(chosen)
+    spacing = TUNING.spacing * ledger.space.dim**0.5
+    chosen = apart(ledger.u.take(among, 0), TUNING.best + TUNING.spread, TUNING.best, spacing)
+    return sorted(among[chosen].tolist())
 
 
 class OnDigest:

@@ -1,6 +1,6 @@
 """The model that ranks an evolution's offspring, in the metric of its covariance."""
 
-import statistics
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -50,8 +50,8 @@ def node_count(dim: int, offspring: int) -> int:
 def nearest(ledger: Ledger, among: IntArray, distribution: Distribution, count: int) -> IntArray:
     """The successes that are nearest to a distribution's mean in its metric, nearest first."""
     among = among[~np.isnan(ledger.y[among])]
-    whitened = distribution.whitened(ledger.u[among])
-    return among[np.argsort(np.einsum("ij,ij->i", whitened, whitened), kind="stable")[:count]]
+    whitened = distribution.whitened(ledger.u.take(among, 0))
+    return among[np.vecdot(whitened, whitened).argsort(kind="stable")[:count]]
 
 
 class RankingModel:
@@ -63,8 +63,8 @@ class RankingModel:
 
     def __init__(self, ledger: Ledger, nodes: IntArray, distribution: Distribution) -> None:
         self._ledger, self._centre = ledger, distribution.mean
-        points = distribution.whitened(ledger.u[nodes])
-        radius = max(float(np.linalg.norm(points[len(points) // 2])), 1.0)
+        points = distribution.whitened(ledger.u.take(nodes, 0))
+        radius = max(math.hypot(*points[len(points) // 2].tolist()), 1.0)
         self._whitening, self._points = distribution.whitening / radius, points / radius
         self._values = np.vstack([_warped(ledger.y[nodes]), ledger.excess[nodes].T])
         enough = len(nodes) >= TUNING.min_nodes_for_quadratic * _coefficients(points.shape[1])
@@ -82,10 +82,13 @@ class RankingModel:
         smoothing, warp = divmod(variant, 3)
         return self._order(self._predict(points, smoothing), warp)
 
-    def agreement(self, ranked_points: Array) -> Array:
-        """Each variant's rank correlation with the true order, which the points are in."""
+    def agreement(self, ranked_points: Array, like: int | None = None) -> Array:
+        """The variants' rank correlations with the true order, which the points are in.
+
+        If `like` names a variant, only those with its smoothing are judged.
+        """
         count, orders = len(ranked_points), []
-        for smoothing in range(len(TUNING.smoothings)):
+        for smoothing in range(len(TUNING.smoothings)) if like is None else [like // 3]:
             predicted = self._predict(ranked_points[::-1], smoothing)  # A tie counts as wrong.
             orders += [self._order(predicted, warp) for warp in range(3)]
         squares = np.square(np.array(orders) - np.arange(count)[::-1]).sum(axis=1)
@@ -93,7 +96,7 @@ class RankingModel:
 
     def _predict(self, points: Array, smoothing: int) -> Array:
         if smoothing not in self._fits:
-            squares = np.maximum(np.square(self._points).sum(axis=1), TUNING.min_square)
+            squares = np.maximum(np.vecdot(self._points, self._points), TUNING.min_square)
             amounts = TUNING.smoothings[smoothing] * squares**TUNING.falloff
             labels = np.arange(len(squares))
             factor = Factor(
@@ -116,6 +119,9 @@ def _coefficients(dim: int) -> int:
 
 def _warped(y: Array) -> Array:
     gaps = y / 2 - y.min() / 2
-    unit = max(statistics.median(gaps.tolist()), gaps.max() / TUNING.largest_value)
+    ordered = np.sort(gaps)
+    unit = max(
+        (ordered[len(y) // 2] + ordered[(len(y) - 1) // 2]) / 2, ordered[-1] / TUNING.largest_value
+    )
     gaps /= unit or 1.0
     return np.array([gaps, (gaps + TUNING.square_offset) ** 2, np.log(gaps + TUNING.log_offset)])
