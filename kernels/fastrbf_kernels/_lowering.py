@@ -12,6 +12,9 @@ from numba.core import cgutils, ir, lowering, types
 
 _INT64 = llvm.IntType(64)
 _RANGE, _RANGE_ITERATOR = types.range_state64_type, types.range_iter64_type
+_signatures: dict[
+    tuple, tuple
+] = {}  # Of an operation on given types: its own type, and the call's.
 
 
 class LeanLowering(lowering.Lower):
@@ -50,9 +53,10 @@ class LeanLowering(lowering.Lower):
             context.cast(builder, self.loadvar(name), self.typeof(name), wanted)
             for name, wanted in zip(names, signature.args, strict=True)
         ]
-        function = context.typing_context.resolve_value_type(operation)
-        resolved = function.get_call_type(context.typing_context, signature.args, {})
-        emit = context.get_function(function, resolved)
+        if (key := (operation, *signature.args)) not in _signatures:
+            function = context.typing_context.resolve_value_type(operation)
+            _signatures[key] = function, function.get_call_type(context.typing_context, key[1:], {})
+        emit = context.get_function(*_signatures[key])
         return context.cast(builder, emit(builder, operands), signature.return_type, kind)
 
     def delvar(self, name: str) -> None:

@@ -1,7 +1,7 @@
 """Numba's compiler, without the work that kernels do not need."""
 
 from types import CodeType
-from typing import Any
+from typing import Any, ClassVar
 
 from numba.core import (
     codegen,
@@ -37,6 +37,28 @@ class _CalleeLibrary(_Library):
     def _finalize_final_module(self) -> None:
         self._finalize_dynamic_globals()
         self._finalized = True
+
+
+class _RememberingTyping:
+    """Numba's typing context, which would try every template anew at each `+` or `abs`."""
+
+    _signatures: ClassVar[dict[tuple, Any]] = {}
+
+    def __init__(self, context: Any) -> None:
+        self._context = context
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._context, name)
+
+    def resolve_function_type(self, function: Any, args: Any, keywords: Any) -> Any:
+        # The code for an operation on arrays may depend on the caller's options.
+        has_arrays = any(isinstance(kind, types.Array) for kind in args)
+        if keywords or has_arrays or not isinstance(function, types.Function):
+            return self._context.resolve_function_type(function, args, keywords)
+        if (signature := self._signatures.get(key := (function, *args))) is None:
+            signature = self._context.resolve_function_type(function, args, keywords)
+            self._signatures[key] = signature
+        return signature
 
 
 def _borrows_all_arrays(state: Any) -> bool:
@@ -88,6 +110,7 @@ class LeanCompiler(compiler.CompilerBase):
     """Numba's nopython pipeline, with another lowering."""
 
     def define_pipelines(self) -> list[Any]:
+        self.state.typingctx = _RememberingTyping(self.state.typingctx)
         manager = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
         constants = self.state.func_id.code.co_consts
         has_closures = any(isinstance(constant, CodeType) for constant in constants)
