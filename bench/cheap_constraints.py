@@ -7,6 +7,7 @@ import argparse
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import numpy as np
 from scipy.optimize import NonlinearConstraint
@@ -14,6 +15,8 @@ from scipy.optimize import NonlinearConstraint
 import fastrbf
 from bench.guard.__main__ import ROOT, checkout, commit_of, environment_of
 from fastrbf import problems
+
+_ROUNDS = 3
 
 
 def milliseconds_per_point(problem: problems.Problem) -> float:
@@ -40,12 +43,17 @@ def main() -> None:
     if (commit := commit_of(revision := parser.parse_args().base)) is None:
         parser.error(f"{revision} is not a commit")
     command = [sys.executable, "-c", "from bench.cheap_constraints import measure; measure()"]
-    means = []
-    for name, tree in ((revision, checkout(commit)), ("the working tree", ROOT)):
+    trees = {revision: checkout(commit), "the working tree": ROOT}
+
+    def times_in(tree: Path) -> np.ndarray:
         output = subprocess.check_output(command, env=environment_of(tree))
-        times = np.array(output.split(), dtype=float)
-        means.append(times.mean())
-        print(f"{name}: {means[-1]:.2f} ms on {len(times)} problems, at most {times.max():.1f}")
+        return np.array(output.split(), dtype=float)
+
+    # They take turns, so that a slow spell of the machine hits them alike.
+    best = np.min([list(map(times_in, trees.values())) for _ in range(_ROUNDS)], axis=0)
+    means = best.mean(axis=1)
+    for name, mean, times in zip(trees, means, best, strict=True):
+        print(f"{name}: {mean:.2f} ms on {len(times)} problems, at most {times.max():.1f}")
     print(f"ratio: {means[0] / means[1]:.1f}x")
 
 

@@ -3,14 +3,20 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from fastrbf_kernels._projection import newton_steps
+from fastrbf_kernels._jit import kernel
+from fastrbf_kernels._projection import newton_step
+
+
+@kernel
+def _step(jacobian, gaps, equality, down, up, out):
+    newton_step(jacobian, gaps, equality, down, up, out)
 
 
 def step(jacobian, gaps, equality, reach=1e6):
-    steps = np.empty((1, jacobian.shape[1]))
-    up = np.ones(steps.shape) * reach
-    newton_steps(jacobian[None], np.array([gaps], float), np.array(equality, float), -up, up, steps)
-    return steps[0]
+    out = np.empty(jacobian.shape[1])
+    up = np.ones(out.shape) * reach
+    _step(jacobian, np.array(gaps, float), np.array(equality, float), -up, up, out)
+    return out
 
 
 @given(st.integers(1, 3), st.integers(0, 2**32))

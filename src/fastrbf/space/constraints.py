@@ -134,7 +134,7 @@ class Constraints:
         residuals = self.residuals(U)
         excess = np.where(self.equality, abs(residuals), residuals)
         excess[excess <= self.tolerance] = 0.0
-        if not np.count_nonzero(excess):
+        if not np.count_nonzero(excess[excess <= self._most_rounding]):
             return excess
         doubtful = excess.any(axis=1) & (excess <= self._most_rounding).all(axis=1)
         if doubtful.any():
@@ -177,7 +177,7 @@ class Constraints:
 
     def _resolution(self, U: Array, rows: Array, slopes: Array) -> Array:
         """Return the least steps in the unit coordinates that change a point."""
-        return np.spacing(U) + np.spacing(abs(rows[:, self._space.owner])) / slopes
+        return np.spacing(U) + np.spacing(abs(rows.take(self._space.owner, 1))) / slopes
 
     def jacobian(self, U: Array) -> Array:
         """Return derivatives by the continuous unit coordinates: (points, residuals, those)."""
@@ -186,20 +186,15 @@ class Constraints:
     def _jacobian(self, U: Array) -> Array:
         space = self._space
         rows = space.from_unit(U)
-        real = space.owner[space.continuous]
-        every = space.slopes(rows)
-        slopes, parts = every[:, None, space.continuous], []
+        slopes, parts = space.slopes(rows), []
         for block in self._blocks:
-            if block.matrix is not None:
-                parts.append(block.matrix[:, real] * slopes)
-            elif block.jacobian is not None:
-                parts.append(
-                    _supplied_jacobian(self._domain, block, self._clipped(rows))[:, :, real]
-                    * slopes
-                )
-            else:
-                parts.append(self._differences(block, U, rows, every))
-        jacobian = np.concatenate(parts, axis=1)[:, self._source] * self._sign[:, None]
+            if block.matrix is block.jacobian is None:
+                parts.append(self._differences(block, U, rows, slopes))
+                continue
+            if (by_row := block.matrix) is None:
+                by_row = _supplied_jacobian(self._domain, block, self._clipped(rows))
+            parts.append((by_row.take(space.owner, -1) * slopes[:, None])[:, :, space.continuous])
+        jacobian = np.concatenate(parts, axis=1).take(self._source, 1) * self._sign[:, None]
         return np.where(np.isfinite(jacobian), jacobian, 0.0)
 
     def _differences(self, block: _Block, U: Array, start: Array, slopes: Array) -> Array:
@@ -207,7 +202,7 @@ class Constraints:
         columns = space.continuous.nonzero()[0]
         index = np.arange(len(columns))
         # A function varies on the scale of the box or, within loose bounds, on that of x.
-        length = np.minimum(np.maximum(abs(start[:, space.owner]), 1.0) / slopes, 1.0)
+        length = np.minimum(np.maximum(abs(start.take(space.owner, 1)), 1.0) / slopes, 1.0)
         step = 4 * np.sqrt(length * np.minimum(self._resolution(U, start, slopes), 1e-3))
         step = np.copysign(np.maximum(step, _TUNING.min_difference_step * length), 0.5 - U)
         shifted = U[:, None].repeat(len(columns) + 1, axis=1)

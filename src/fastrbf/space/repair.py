@@ -16,7 +16,7 @@ from fastrbf.space.variables import Ordinal
 class RepairTuning:
     """The limits of the Gauss-Newton projection and of the greedy integer repair."""
 
-    max_newton_steps: int = 80
+    max_trials: int = 120  # Of one point.
     stall_ratio: float = 0.9  # A step that leaves this share of the error is the last.
     stale_ratio: float = 0.3  # One that leaves this share calls for a new Jacobian.
     step_lengths: tuple[float, ...] = (1.0, 0.3, 0.05)
@@ -51,75 +51,26 @@ def project(space: Space, U: Array, low: Array, high: Array) -> Array:
 
     Differences cost a call per variable, so Broyden's update stands in until a step gains little.
     """
-    constraints, U = _constraints(space), U.copy()
-    if True not in space.continuous:
+    constraints, U, free = _constraints(space), U.copy(), space.continuous.nonzero()[0]
+    if not (len(free) and len(U)):
         return U
-    residuals = constraints.residuals(U)
-    errors = _error(constraints, residuals)
-    moving = ((errors > 0) & (errors < np.inf)).nonzero()[0]
-    if not moving.size:
-        return U
-    free = space.continuous if False in space.continuous else slice(None)
-    low, high = low[free], high[free]
-    points, residuals, errors = U[moving], residuals[moving], errors[moving]
-    jacobians, fresh = constraints.jacobian(points), np.ones(len(moving), dtype=bool)
-    for _ in range(_TUNING.max_newton_steps):
-        X, old, before = points[:, free].copy(), residuals.copy(), errors.copy()
-        steps = _newton_steps(constraints, jacobians, old, low - X, high - X)
-        trying = np.flatnonzero(steps.any(axis=1))
-        for length in _TUNING.step_lengths:
-            if not trying.size:
-                break
-            trial = points[trying]
-            trial[:, free] = np.minimum(np.maximum((X + length * steps)[trying], low), high)
-            trial = space.snap(trial)
-            trial_residuals = constraints.residuals(trial)
-            trial_errors = _error(constraints, trial_residuals)
-            better = trial_errors < before[trying]
-            taken, trying = trying[better], trying[~better & fresh[trying]]
-            points[taken], errors[taken] = trial[better], trial_errors[better]
-            residuals[taken] = trial_residuals[better]
-        U[moving], shares = points, errors / before
-        goes_on = (shares > 0) & ((shares < _TUNING.stall_ratio) | ~fresh)
-        if True not in goes_on:
+    from fastrbf_kernels._projection import next_trials, take_trials
+
+    trials, found = U, constraints.residuals(U)
+    rows = np.array([constraints.equality, constraints.tolerance, constraints.scale])
+    jacobians, due = np.empty((*found.shape, len(free))), np.empty(len(U), dtype=np.int64)
+    state = U, np.empty(found.shape), jacobians, np.zeros((len(U), 3)), rows, free
+    stale_ratio = 0.0 if constraints.all_linear else _TUNING.stale_ratio
+    lengths, room = np.array(_TUNING.step_lengths), np.empty(U.shape)
+    limits = len(lengths), stale_ratio, _TUNING.stall_ratio
+    for _ in range(_TUNING.max_trials):
+        if count := take_trials(*state, *limits, trials, found, due):
+            jacobians[due[:count]] = constraints.jacobian(U.take(due[:count], 0))
+        if not (count := next_trials(*state, low, high, lengths, room)):
             break
-        if not constraints.all_linear:
-            _update_jacobians(jacobians, points[:, free] - X, residuals, old)
-        fresh = (shares > _TUNING.stale_ratio) | constraints.all_linear
-        if False in goes_on:
-            moving, points, residuals = moving[goes_on], points[goes_on], residuals[goes_on]
-            errors, jacobians, fresh = errors[goes_on], jacobians[goes_on], fresh[goes_on]
-        if True in fresh:
-            jacobians[fresh] = constraints.jacobian(points[fresh])
+        trials = space.snap(room[:count]) if space.rounds else room[:count]
+        found = constraints.residuals(trials)
     return U
-
-
-def _update_jacobians(jacobians: Array, steps: Array, new: Array, old: Array) -> None:
-    """Points that move have finite errors, but a slack residual may be −∞."""
-    change = np.subtract(new, old, where=np.minimum(new, old) > -np.inf, out=np.zeros(new.shape))
-    missed = change - np.vecdot(jacobians, steps[:, None])
-    direction = steps / np.maximum(np.vecdot(steps, steps), 1e-200)[:, None]
-    jacobians += missed[:, :, None] * direction[:, None, :]
-
-
-def _error(constraints: Constraints, residuals: Array) -> Array:
-    """Ask more than the tolerance: an objective may be undefined just past an inequality."""
-    if True in constraints.equality:
-        missed = abs(residuals) - 0.1 * constraints.tolerance
-        residuals = np.where(constraints.equality, missed, residuals)
-    return np.hypot.reduce(np.maximum(residuals, 0.0) / constraints.scale, axis=1)
-
-
-def _newton_steps(
-    constraints: Constraints, jacobian: Array, residuals: Array, down: Array, up: Array
-) -> Array:
-    from fastrbf_kernels._projection import newton_steps
-
-    equality, steps = 1.0 * constraints.equality, np.empty(up.shape)
-    gaps = residuals + (1 - equality) * (0.01 * constraints.tolerance)
-    jacobian, gaps, down, up = map(np.ascontiguousarray, (jacobian, gaps, down, up))
-    newton_steps(jacobian, gaps, equality, down, up, steps)
-    return steps
 
 
 def repair_integers(
