@@ -151,7 +151,10 @@ def right_hand_panel(
     diagonals: Array,
     sizes: Array,
 ) -> None:
-    """As `right_hand_side`, with a lane for each point. Spare lanes repeat the first."""
+    """As `right_hand_side`, with a lane for each point. Spare lanes repeat the first.
+
+    The first rows of `work` are left with the points' coordinates.
+    """
     keep_small()
     (n_terms, q), dim, stride = basis.lagrange.shape, points.shape[1], columns.shape[1]
     minus_terms, ell = work[dim:], work[dim + n_terms :]

@@ -135,16 +135,17 @@ def write_columns(basis: Basis, columns: Array, first: int, points: Array) -> fl
     q, dim = basis.lagrange.shape[1], points.shape[1]
     work = aligned(np.empty((panel_work_rows(basis) + 1, PANEL)))
     g = aligned(np.empty((q + 3, PANEL)))
-    ells, largest = np.empty((PANEL, q)), 0.0
+    ells, stride, largest = np.empty((PANEL, q)), columns.shape[1], 0.0
     for m in range(0, len(points), PANEL):
         some = points[m : m + PANEL]
         right_hand_panel(basis, columns, q, some, work, g, ells, g[q], g[q + 1])
-        for lane in range(len(some)):
-            for k in range(dim):
-                columns[k, first + m + lane] = some[lane, k]
-            for k in range(q):
-                columns[dim + k, first + m + lane] = g[k, lane]
-                largest = greater(largest, abs(ells[lane, k]))
+        for k in range(dim):  # Spare lanes fall among the columns' padding.
+            store(columns, k * stride + first + m, load_panel(work, k * PANEL))
+        for k in range(q):
+            store(columns, (dim + k) * stride + first + m, load_panel(g, k * PANEL))
+        for k in range(len(some) * q):
+            if abs(at(ells, k)) > largest:
+                largest = abs(at(ells, k))
     return largest
 
 

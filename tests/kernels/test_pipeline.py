@@ -32,6 +32,16 @@ def test_loops_and_indices(start, stop, step):
     assert_array_equal(ours[1], python[1])
 
 
+@kernel
+def mixed(a, b):
+    return a + b, a // b, abs(a), a < b
+
+
+def test_remembered_operations_keep_their_types_apart():
+    for pair in [(-7, 2), (-7.5, 2), (-7, 2.0), (-7, 2)]:
+        assert list(map(repr, mixed(*pair))) == list(map(repr, mixed.py_func(*pair)))
+
+
 @helper
 def _row_or_new(table, i):
     return table[i] if i >= 0 else np.ones(3)

@@ -1,8 +1,12 @@
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from scipy.optimize import NonlinearConstraint
 
+from fastrbf.space import Space
+from fastrbf.space.repair import snap_and_project
 from fastrbf_kernels._jit import kernel
 from fastrbf_kernels._projection import newton_step
 
@@ -38,3 +42,35 @@ def test_a_limit_holds_its_variable_and_undefined_rows_are_left_out():
     jacobian = np.array([[1.0, 1.0], [1.0, 0.0], [0.0, 0.0]])
     found = step(jacobian, [2, np.inf, 1], [1, 0, 0], reach=np.array([0.25, 9]))
     assert_allclose(found, [-0.25, -1.75], atol=1e-9)
+
+
+@pytest.mark.parametrize("integrality", [None, [False, False, True]])
+def test_each_point_is_projected_as_if_it_were_alone(integrality):
+    def radius(x):
+        return x[:2] @ x[:2] if x[0] > -0.9 else np.nan
+
+    ring = NonlinearConstraint(radius, 0.25, 0.36)
+    space = Space([(-1, 1)] * 3, integrality=integrality, constraints=ring)
+    U = space.sample(np.random.default_rng(0), 80)
+    moved = snap_and_project(space, U)
+    assert moved.tolist() == [snap_and_project(space, u[None])[0].tolist() for u in U]
+    undefined, feasible = U[:, 0] <= 0.05, space.violation(U) == 0
+    assert undefined.any()
+    assert feasible.any()
+    assert ((moved == U).all(axis=1) == (undefined | feasible)).all()
+    assert (space.violation(moved) == 0).mean() > 0.85
+    assert (moved[:, 2] == U[:, 2]).all()
+
+
+def test_a_step_that_overshoots_is_shortened_and_a_flat_constraint_is_given_up():
+    calls = []
+
+    def level(x):
+        calls.append(x)
+        return np.arctan(50 * x[0]) if x[0] < 0.8 else 2.0
+
+    space = Space([(-1, 1)], constraints=NonlinearConstraint(level, 0, 0))
+    assert_allclose(snap_and_project(space, np.array([[0.53]])), 0.5, atol=1e-9)
+    calls.clear()
+    assert snap_and_project(space, np.array([[0.95]])) == 0.95
+    assert len(calls) == 3  # The point, and the two of its difference.

@@ -253,6 +253,39 @@ def test_shapes_and_layouts():
         model(Y[:, :2])
 
 
+@pytest.mark.parametrize("kernel", ["cubic", "thin_plate_spline"])
+@pytest.mark.parametrize("n", [8, 9, 33])
+def test_a_spline_gives_a_point_the_same_bits_alone_and_among_others(kernel, n):
+    X, y, Y = data(n)
+    model = RBFModel(X, y, kernel)
+    assert_allclose(model(Y), DenseRBF(X, y, kernel)(Y), atol=1e-10)
+    for count in (1, 2, 3, 17, 33, 34):
+        assert_array_equal(model(Y[:count]), model(Y)[:count])
+
+
+def test_added_points_are_copied_and_kept_in_order():
+    X, y, _ = data(12)
+    model, buffer = RBFModel(X[:6], y[:6]), np.empty(3)
+    for x, value in zip(X[6:], y[6:], strict=True):
+        buffer[:] = x
+        model.add(buffer, value)
+    assert_array_equal(model.X, X)
+    assert_array_equal(pickle.loads(pickle.dumps(model)).X, X)
+
+
+def test_a_model_grows_after_unpickling_left_out_a_node():
+    X, y, Y = data(20)
+    state = RBFModel(X, y).__getstate__()
+    state["X"], state["y"] = np.vstack([X[:-1], X[0]]), np.append(y[:-1], y[0])
+    model = RBFModel.__new__(RBFModel)
+    model.__setstate__(state)
+    model.add(Y[0], 7.0)
+    assert model(Y[0]) == pytest.approx(7.0)
+    assert np.isnan(model.loo_residuals()).sum() == 1
+    with pytest.raises(DegeneratePointsError, match="points 20 and 21 are duplicates"):
+        model.add(Y[0], 7.0)
+
+
 def test_prediction_needs_no_matrix_of_kernel_values():
     X, y, _ = data(500)
     model, Y = RBFModel(X, y), np.zeros((20_000, 3))

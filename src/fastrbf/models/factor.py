@@ -92,8 +92,7 @@ class Factor:
     @property
     def pivots(self) -> Array:
         """The root of each node's power when it was added: its novelty."""
-        rows = np.arange(self.count)
-        return self.packed[rows * (rows + 3) // 2]
+        return self.packed[_diagonal_places(self.count)]
 
     def mark(self) -> int:
         """A token for the present nodes, for `unchanged_since`."""
@@ -238,8 +237,7 @@ class Factor:
     def _start(self, anchors: Array, labels: IntArray, smoothing: Array, room: int) -> None:
         self.count, self.n_anchors, self._inverse = 0, len(anchors), (0, 0, np.zeros(0))
         self._allocate(room)
-        for i in range(len(anchors)):
-            self.packed[i * (i + 3) // 2] = 1.0
+        self.packed[_diagonal_places(len(anchors))] = 1.0
         self._note(anchors, labels, smoothing)
 
     def _allocate(self, wanted: int) -> None:
@@ -311,3 +309,7 @@ class Factor:
         terms = monomials(self.basis, np.vstack([self._points[: self.n_anchors], points]))
         rest = terms - terms @ self.basis.lagrange @ terms[: self.n_anchors]
         return bool(np.abs(rest).max() > 10 * RANK_TOLERANCE * np.abs(terms).max())
+
+
+def _diagonal_places(count: int) -> IntArray:
+    return np.arange(1, count + 1).cumsum() - 1

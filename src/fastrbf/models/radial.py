@@ -89,16 +89,16 @@ def monomial_recipe(dim: int, degree: int) -> IntArray:
 
 def monomials(basis: Basis, points: Array) -> Array:
     """The tail's monomials, a row per point."""
-    scaled = (points - basis.frame[0]) * basis.frame[1]
-    terms = np.ones((len(points), len(basis.recipe)))
-    linear = min(points.shape[1] + 1, len(basis.recipe))
-    terms[:, 1:linear] = scaled[:, : max(linear - 1, 0)]
+    scaled = ((points - basis.frame[0]) * basis.frame[1]).T.copy()
+    terms = np.ones((len(basis.recipe), len(points)))  # Whole rows are gathered faster.
+    linear = min(len(scaled) + 1, len(basis.recipe))
+    terms[1:linear] = scaled[: max(linear - 1, 0)]
     start = linear
     while start < len(basis.recipe):  # A degree at a time, as each needs the one before.
         stop = start + int(np.count_nonzero(basis.recipe[start:, 0] < start))
         parents, variables = basis.recipe[start:stop].T
-        terms[:, start:stop], start = terms[:, parents] * scaled[:, variables], stop
-    return terms
+        terms[start:stop], start = terms.take(parents, 0) * scaled.take(variables, 0), stop
+    return terms.T
 
 
 def plain_basis(shape: Shape, points: Array) -> Basis:

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from fastrbf import _checks
 from fastrbf._public import public
-from fastrbf._types import Array
+from fastrbf._types import Array, IntArray
 from fastrbf.models.factor import Factor
 from fastrbf.models.interpolant import Interpolant
 from fastrbf.models.radial import KERNELS, Shape, default_shape
@@ -144,13 +144,15 @@ class RBFModel:
         else:
             raise ValueError("this model has a smoothing for each point, so add needs one too")
         before = len(self._values)
+        labels = np.arange(before, before + len(points))
         # A shallow copy shares the arrays, of which appending fills only the unused part.
         factor = self._factor
-        saved = vars(factor).copy()
+        saved, earlier = vars(factor).copy(), factor.labels
         try:
-            factor.append(points, np.arange(before, before + len(points)), amounts)
-            if factor.count < saved["count"] + len(points):
-                raise _refusal(factor, np.concatenate([self._points, points]))
+            factor.append(points, labels, amounts)
+            if factor.count < before + len(points):  # Unpickling may have left out a node.
+                everything = np.concatenate([self._points, points])
+                _check_nodes(factor, everything, np.append(earlier, labels))
         except BaseException:
             vars(factor).update(saved)
             raise
@@ -209,7 +211,7 @@ class RBFModel:
 
     def loo_residuals(self) -> Array:
         """Each value less its prediction from the other nodes. NaN if the tail needs the node."""
-        residuals = np.empty((len(self), self._values[0].size))
+        residuals = np.full((len(self), self._values[0].size), np.nan)
         residuals[self._factor.labels] = self._interpolant().loo_residuals().T
         return residuals.reshape(self._values.shape)
 
@@ -244,7 +246,7 @@ class RBFModel:
                 f"{factor.n_anchors} on them"
             )
         if factor.count < len(self):
-            raise _refusal(factor, self._points)
+            _check_nodes(factor, self._points, np.arange(len(self)))
         return factor
 
     def _interpolant(self) -> Interpolant:
@@ -296,16 +298,19 @@ def _read_smoothing(smoothing: ArrayLike, count: int) -> Array:
     return np.full(count, amounts)
 
 
-def _refusal(factor: Factor, points: Array) -> DegeneratePointsError:
-    refused = int(np.setdiff1d(np.arange(len(points)), factor.labels)[0])
+def _check_nodes(factor: Factor, points: Array, labels: IntArray) -> None:
+    """Raise an error that names the cause, unless the factor has all these labels."""
+    if not len(missing := np.setdiff1d(labels, factor.labels)):
+        return
+    refused = int(missing[0])
     distances = np.linalg.norm(points - points[refused], axis=1)
     distances[refused] = np.inf
     nearest = int(distances.argmin())
     pair = f"points {min(nearest, refused)} and {max(nearest, refused)}"
     if distances[nearest] == 0:
-        return DegeneratePointsError(f"{pair} are duplicates: drop one, or use smoothing")
+        raise DegeneratePointsError(f"{pair} are duplicates: drop one, or use smoothing")
     flat = factor.shape.kernel not in ("linear", "thin_plate_spline", "cubic", "quintic")
-    return DegeneratePointsError(
+    raise DegeneratePointsError(
         f"{pair} nearly coincide for the {factor.shape.kernel} kernel, at a distance of "
         f"{distances[nearest]:.2g}, so the system is singular to working precision: "
         f"drop one, or use smoothing{' or a larger epsilon' * flat}"

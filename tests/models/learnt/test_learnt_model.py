@@ -9,11 +9,11 @@ from scipy.spatial.distance import cdist
 
 import fastrbf
 from fastrbf.models.learnt import Coordinates, GaussianProcess, LearntModel
-from fastrbf.models.learnt.learning import first_guess
+from fastrbf.models.learnt.learning import first_guess, learn
 from fastrbf.models.learnt.likelihood import Deviance
 from fastrbf.models.learnt.model import separate_groups
 from fastrbf.models.learnt.readings import Readings
-from fastrbf.models.learnt.thinning import best_and_spread, spaced
+from fastrbf.models.learnt.thinning import apart, best_and_spread, spaced
 from fastrbf.models.learnt.transform import Transform, centred
 from fastrbf.space import Space
 from fastrbf_kernels._likelihood import MINUS_INVERSE
@@ -215,6 +215,29 @@ def test_thinning_keeps_the_first_of_a_cluster_and_the_far_points():
     order = np.roll(np.arange(22), -7)
     assert spaced(points, order, 0.01).tolist() == [7, 20, 21]
     assert best_and_spread(points, order, 3).tolist() == [7, 20, 21]
+
+
+@given(st.integers(0, 70), st.integers(0, 8), st.sampled_from([None, 0.0, 0.3]), st.integers(0, 99))
+def test_points_are_chosen_apart_as_by_a_plain_loop(size, leading, spacing, seed):
+    points = np.random.default_rng(seed).random((size, 3))
+    points[size // 2 : size // 2 + 1] = points[:1]
+    expected, gaps = [], np.full(size, np.inf)
+    limit = -1 if spacing is None else spacing
+    while len(expected) < 40 and (gaps > limit).any():
+        expected.append((gaps > limit if len(expected) < leading else gaps).argmax())
+        gaps = np.minimum(gaps, cdist(points, points[expected[-1:]])[:, 0])
+        gaps[expected] = -1
+    assert apart(points, 40, leading, spacing).tolist() == expected
+
+
+def test_a_kept_transform_changes_its_centre_only_in_a_thorough_round():
+    U, coordinates = np.random.default_rng(0).random((40, 2)), Coordinates.plain(2)
+    wells = Readings.exact(U, -np.exp(8 * U.sum(axis=1, keepdims=True)))
+    centres = [
+        learn(coordinates, wells, first_guess(coordinates), 40, thorough, False, keeps).centre
+        for thorough, keeps in [(False, True), (True, True), (False, False)]
+    ]
+    assert centres == ["least", "greatest", "greatest"]
 
 
 @pytest.mark.parametrize("count", [3, 31, 32, 70])

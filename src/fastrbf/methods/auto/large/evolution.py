@@ -104,6 +104,7 @@ class Evolution:
             "waiting": [[places[row], age] for row, age in self.waiting.items() if row in places],
             "returned": list(self._returned),
             "agreement": [self._memory, *self._agreement.tolist()],
+            "judged": self._judged,
             "counts": [self._outdated, self._modelled, self._stalled, self._record, self.best],
         }
 
@@ -116,6 +117,7 @@ class Evolution:
         new._returned = list(state["returned"])
         new._memory, new._agreement = state["agreement"][0], np.array(state["agreement"][1:])
         new._outdated, new._modelled, new._stalled, new._record, new.best = state["counts"]
+        new._judged = state.get("judged", 0)
         return new
 
     @property
