@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist
 
 import fastrbf
 from fastrbf.models.learnt import Coordinates, GaussianProcess, LearntModel
-from fastrbf.models.learnt.learning import first_guess, learn
+from fastrbf.models.learnt.learning import first_guess
 from fastrbf.models.learnt.likelihood import Deviance
 from fastrbf.models.learnt.model import separate_groups
 from fastrbf.models.learnt.readings import Readings
@@ -228,16 +228,6 @@ def test_points_are_chosen_apart_as_by_a_plain_loop(size, leading, spacing, seed
         gaps = np.minimum(gaps, cdist(points, points[expected[-1:]])[:, 0])
         gaps[expected] = -1
     assert apart(points, 40, leading, spacing).tolist() == expected
-
-
-def test_a_kept_transform_changes_its_centre_only_in_a_thorough_round():
-    U, coordinates = np.random.default_rng(0).random((40, 2)), Coordinates.plain(2)
-    wells = Readings.exact(U, -np.exp(8 * U.sum(axis=1, keepdims=True)))
-    centres = [
-        learn(coordinates, wells, first_guess(coordinates), 40, thorough, False, keeps).centre
-        for thorough, keeps in [(False, True), (True, True), (False, False)]
-    ]
-    assert centres == ["least", "greatest", "greatest"]
 
 
 @pytest.mark.parametrize("count", [3, 31, 32, 70])

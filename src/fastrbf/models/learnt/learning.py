@@ -2,7 +2,6 @@
 
 import functools
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -62,12 +61,8 @@ def learn(
     max_points: int,
     thorough: bool,
     has_zero: bool,
-    keeps_transform: bool = False,
 ) -> Hyperparameters:
-    """Improve on `start`. A thorough search also starts afresh, and tries the other kernel.
-
-    If it `keeps_transform`, only a thorough one tries transforms that are far from the start's.
-    """
+    """Improve on `start`. A thorough search also starts afresh, and tries the other kernel."""
     columns = _telling_columns(readings.values)
     values = readings.values[:, columns]
     rows = (~np.logical_or.reduce(np.isnan(values), 1)).nonzero()[0]
@@ -76,12 +71,8 @@ def learn(
     if len(rows) > max_points:
         rows = rows[np.argsort(values[rows, 0], kind="stable")]
         rows = rows[np.linspace(0, len(rows) - 1, max_points).astype(int)]
-    signed = has_zero and ((values < 0).any(axis=0) & (values > 0).any(axis=0)).any()
-    centres = CENTRES if signed else CENTRES[:2]
-    keeps_transform &= not thorough and start.centre in centres
-    sample = readings._replace(values=values).rows(rows)
-    search = _Search(coordinates, sample, values, [start.centre] if keeps_transform else centres)
-    best = search.descend(start if keeps_transform else search.with_best_transform(start))
+    search = _Search(coordinates, readings._replace(values=values).rows(rows), values, has_zero)
+    best = search.descend(search.with_best_transform(start))
     if thorough:
         fresh = first_guess(coordinates)
         if not np.array_equal(start.unknowns, fresh.unknowns):
@@ -116,11 +107,12 @@ class _Search:
     """Descents on one deviance. Transforms are centred on `values`, which may have more rows."""
 
     def __init__(
-        self, coordinates: Coordinates, readings: Readings, values: Array, centres: Sequence[str]
+        self, coordinates: Coordinates, readings: Readings, values: Array, has_zero: bool
     ) -> None:
         self._deviance, self._free = Deviance(coordinates, readings), coordinates.n_variables
+        signed = has_zero and ((values < 0).any(axis=0) & (values > 0).any(axis=0)).any()
         self._bases, self._widths = {}, {}
-        for name in centres:
+        for name in CENTRES if signed else CENTRES[:2]:
             base, offsets = centred_with_offsets(name, values, (TUNING.width_quantile, 1.0))
             ratios = np.log(np.minimum(np.maximum(offsets / base.width, 1e-12), 1e12))
             low, high = (sum(row) / len(row) for row in ratios.tolist())

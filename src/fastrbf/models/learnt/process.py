@@ -26,7 +26,6 @@ class RelearningTuning:
     max_surprise: float = 1.0  # How far a transformed value may lie outside the range so far.
     max_points: int = 120  # The likelihood of more readings is that of a sample,
     points_per_variable: int = 8  # or of this many for each variable, up to twice that.
-    keeps_transform: bool = False  # Between thorough rounds, but for its width.
 
 
 TUNING = RelearningTuning()
@@ -196,8 +195,9 @@ class GaussianProcess:
         tuning = self.relearning
         wanted = tuning.points_per_variable * self._coordinates.n_variables
         most = self._max_points or min(max(wanted, tuning.max_points), 2 * TUNING.max_points)
-        effort = most, thorough, self._has_zero, tuning.keeps_transform
-        self.learnt = learn(self._coordinates, readings, self.learnt, *effort)
+        self.learnt = learn(
+            self._coordinates, readings, self.learnt, most, thorough, self._has_zero
+        )
         self._until_learning = tuning.growth * count
         if thorough:
             self.until_thorough = tuning.growth_for_thorough * count

@@ -34,9 +34,7 @@ class LearntSurrogateTuning:
 
 
 TUNING = LearntSurrogateTuning()
-FRUGAL_RELEARNING = RelearningTuning(
-    growth=0.35, growth_for_thorough=2.0, max_points=70, keeps_transform=True
-)
+FRUGAL_RELEARNING = RelearningTuning(growth=0.35, growth_for_thorough=2.0, max_points=70)
 
 
 class NodeChoice(Protocol):
