@@ -128,7 +128,6 @@ def test_an_old_evaluation_reaches_the_digest_and_the_ranking_model():
     assert model.order(points, 0).tolist() == truth.tolist()
     assert model.agreement(points[truth])[0] == 1
     assert model.agreement(points[truth[::-1]])[0] == -1
-    assert model.agreement(points, like=4).tolist() == model.agreement(points)[3:].tolist()
 
 
 def test_eight_workers_leave_a_descent_the_rounds_that_it_needs():

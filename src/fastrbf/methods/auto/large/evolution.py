@@ -24,7 +24,6 @@ class EvolutionTuning:
     careful_agreement: float = 0.55
     interpolation_lead: float = 0.02  # Over smoothing, in agreement, which shows a smooth function.
     agreement_memory: float = 20.0  # In evaluations.
-    comparison_period: int = 3  # Of all variants, in generations. At first it is 1.
     modelled_offspring: float = 5.0  # Per d + 1, at least.
     careful_offspring: float = 2.0
     returned_share: float = 0.6  # Of the offspring, before the next generation.
@@ -63,7 +62,7 @@ class Evolution:
         """Its pending points, each with the number of modelled generations before it."""
         self.finished, self.best = False, -1
         self._returned: list[int] = []
-        self._outdated = self._modelled = self._stalled = self._judged = 0
+        self._outdated = self._modelled = self._stalled = 0
         self._record = -1  # The lowest median of a generation.
         self._agreement = np.zeros(N_VARIANTS)
         self._memory = 0.0
@@ -104,7 +103,6 @@ class Evolution:
             "waiting": [[places[row], age] for row, age in self.waiting.items() if row in places],
             "returned": list(self._returned),
             "agreement": [self._memory, *self._agreement.tolist()],
-            "judged": self._judged,
             "counts": [self._outdated, self._modelled, self._stalled, self._record, self.best],
         }
 
@@ -117,7 +115,6 @@ class Evolution:
         new._returned = list(state["returned"])
         new._memory, new._agreement = state["agreement"][0], np.array(state["agreement"][1:])
         new._outdated, new._modelled, new._stalled, new._record, new.best = state["counts"]
-        new._judged = state.get("judged", 0)
         return new
 
     @property
@@ -168,7 +165,10 @@ class Evolution:
         is_outdated = self._outdated > len(generation) / 2
         self._returned, self._outdated, self._planned = [], 0, []
         if self._model is not None:
-            self._judge_model(self._model, ledger.u[generation])
+            self._memory = self._memory * math.exp(-len(generation) / TUNING.agreement_memory)
+            self._memory += len(generation)
+            change = self._model.agreement(ledger.u[generation]) - self._agreement
+            self._agreement += len(generation) / self._memory * change
         generations = self._trusted_generations(len(generation))
         if not (is_outdated and generations):
             self._distribution.update(ledger.u[generation])
@@ -177,19 +177,6 @@ class Evolution:
             self._fit()
             self._follow_model(generations + (is_outdated and generations > 0))
             self._mean_is_due = True
-
-    def _judge_model(self, model: RankingModel, ranked_points: Array) -> None:
-        """Each smoothing takes a factor, so the one that trails mostly just keeps its lag."""
-        count, self._judged = len(ranked_points), self._judged + 1
-        self._memory = self._memory * math.exp(-count / TUNING.agreement_memory) + count
-        if self._judged < TUNING.comparison_period or self._judged % TUNING.comparison_period == 0:
-            change = model.agreement(ranked_points) - self._agreement
-        else:
-            leader = int(self._agreement.argmax())
-            change = model.agreement(ranked_points, like=leader)
-            change -= self._agreement.reshape(-1, len(change))[leader // len(change)]
-            change = np.resize(change, N_VARIANTS)
-        self._agreement += count / self._memory * change
 
     def _trusted_generations(self, returned: int) -> int:
         most = TUNING.max_modelled_generations

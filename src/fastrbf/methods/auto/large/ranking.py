@@ -82,13 +82,10 @@ class RankingModel:
         smoothing, warp = divmod(variant, 3)
         return self._order(self._predict(points, smoothing), warp)
 
-    def agreement(self, ranked_points: Array, like: int | None = None) -> Array:
-        """The variants' rank correlations with the true order, which the points are in.
-
-        If `like` names a variant, only those with its smoothing are judged.
-        """
+    def agreement(self, ranked_points: Array) -> Array:
+        """Each variant's rank correlation with the true order, which the points are in."""
         count, orders = len(ranked_points), []
-        for smoothing in range(len(TUNING.smoothings)) if like is None else [like // 3]:
+        for smoothing in range(len(TUNING.smoothings)):
             predicted = self._predict(ranked_points[::-1], smoothing)  # A tie counts as wrong.
             orders += [self._order(predicted, warp) for warp in range(3)]
         squares = np.square(np.array(orders) - np.arange(count)[::-1]).sum(axis=1)
