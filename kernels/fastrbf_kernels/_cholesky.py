@@ -22,11 +22,12 @@ def subtract_rows(
 ) -> None:
     """target[i] −= Σ weights[k, i]·source[k] over low ≤ k < high, in one panel of columns.
 
-    That is for ROWS values of i from `top`, as far as they are below `count`.
+    That is for ROWS values of i from `top`, as far as they are below `count`. Up to ROWS entries
+    past the end of `weights` are read.
     """
     keep_small()
     stride = target.shape[1]
-    # Past the last row, the first is made again.
+    # Rows past the last take the first one's place, where it is stored after them.
     i1, i2 = top + (top + 1 < count), top + 2 * (top + 2 < count)
     i3, i4 = top + 3 * (top + 3 < count), top + 4 * (top + 4 < count)
     i5 = top + 5 * (top + 5 < count)
@@ -34,17 +35,16 @@ def subtract_rows(
     s2, s3 = load_panel(target, i2 * stride + block), load_panel(target, i3 * stride + block)
     s4, s5 = load_panel(target, i4 * stride + block), load_panel(target, i5 * stride + block)
     for k in range(low, high):
-        row = k * stride
-        x = -load_panel(source, row + block)
-        s0, s1 = fma(x, at(weights, row + top), s0), fma(x, at(weights, row + i1), s1)
-        s2, s3 = fma(x, at(weights, row + i2), s2), fma(x, at(weights, row + i3), s3)
-        s4, s5 = fma(x, at(weights, row + i4), s4), fma(x, at(weights, row + i5), s5)
-    store(target, top * stride + block, s0)
-    store(target, i1 * stride + block, s1)
-    store(target, i2 * stride + block, s2)
-    store(target, i3 * stride + block, s3)
-    store(target, i4 * stride + block, s4)
+        x, row = -load_panel(source, k * stride + block), k * stride + top
+        s0, s1 = fma(x, at(weights, row), s0), fma(x, at(weights, row + 1), s1)
+        s2, s3 = fma(x, at(weights, row + 2), s2), fma(x, at(weights, row + 3), s3)
+        s4, s5 = fma(x, at(weights, row + 4), s4), fma(x, at(weights, row + 5), s5)
     store(target, i5 * stride + block, s5)
+    store(target, i4 * stride + block, s4)
+    store(target, i3 * stride + block, s3)
+    store(target, i2 * stride + block, s2)
+    store(target, i1 * stride + block, s1)
+    store(target, top * stride + block, s0)
 
 
 @leaf
@@ -69,5 +69,8 @@ def finish_row(
         s = load_panel(target, i * stride + block)
         for k in range(top, i):
             s = fma(load_panel(target, k * stride + block), -at(upper, k * stride + i), s)
-        s = keep_first(s * scale, end - block)
-        store(target, i * stride + block, s - keep_first(s, first - block))
+        s *= scale
+        if block < first or block + PANEL > end:
+            s = keep_first(s, end - block)
+            s -= keep_first(s, first - block)
+        store(target, i * stride + block, s)

@@ -24,8 +24,11 @@ from fastrbf_kernels._simd import (
 
 NUGGET, NOISE, WIDTH = -3, -2, -1
 """The last three unknowns, each a logarithm. Before them come the scales and the warps."""
-SLOPES, MINUS_INVERSE, ROOT = range(3)
-"""The square `matrices`: 2 dφ/d(r²), K and then −K⁻¹, and U⁻ᵀ where K = UᵀU."""
+MINUS_INVERSE, ROOT, SLOPES = range(3)
+"""The square `matrices`: K and then −K⁻¹, U⁻ᵀ where K = UᵀU, and 2 dφ/d(r²).
+
+Kernels read past the ends of the first two.
+"""
 ONES, VARIANCES, NOISES, NOISE_SLOPES, ROW, WHITENED_ONES = range(6)
 """The `vectors`: K⁻¹1 normalised, and the readings' variances before and after the transform."""
 N_VECTORS = 6

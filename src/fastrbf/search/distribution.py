@@ -5,9 +5,9 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
 
 from fastrbf._types import Array
+from fastrbf.models.eigen import eigenpairs
 
 _MIN_EIGENVALUE = 1e-14  # Of the correlation matrix.
 _MIN_DEVIATION = 1e-15
@@ -140,12 +140,12 @@ class Distribution:
     def _factorise(self) -> None:
         """The correlations are decomposed, so that unequal deviations cost no digits."""
         scales = np.sqrt(self._covariance.diagonal())
-        eigenvalues, axes, _ = lapack.dsyevd(self._covariance / scales / scales[:, None], lower=1)
+        eigenvalues, axes = eigenpairs(self._covariance / scales / scales[:, None])
         roots, scales = np.sqrt(np.maximum(eigenvalues, _MIN_EIGENVALUE)), self._sigma * scales
         self.log_size = sum(np.log(roots * scales).tolist()) / len(roots)
         """The mean logarithm of the principal deviations."""
-        self._root = (axes * roots) @ axes.T * scales
-        self.whitening: Array = (axes / roots) @ axes.T / scales[:, None]
+        self._root = (axes.T * roots) @ axes * scales
+        self.whitening: Array = (axes.T / roots) @ axes / scales[:, None]
 
 
 def _lengths(rows: Array) -> Array:

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import lapack
 
 from fastrbf._types import Array, BoolArray
+from fastrbf.models.eigen import eigenpairs
 from fastrbf_kernels._ellipsoid import stretch_axes
 
 
@@ -55,14 +55,14 @@ class Ellipsoid:
 
         The Hessian is in z. Curvature that is small beside the step's `gain` counts as unknown.
         """
-        curvatures, directions, failed = lapack.dsyevd(hessian)
+        curvatures, directions = eigenpairs(hessian)
         largest = max(-curvatures.item(0), curvatures.item(-1))
-        floor = max(TUNING.min_curvature_per_gain * gain, 1e-12 * largest)
-        if failed or not 0 < floor < np.inf:
+        floor = max(1e-12 * largest, TUNING.min_curvature_per_gain * gain)  # NaN if the first is.
+        if not 0 < floor < np.inf:
             return
         rate, (count, dim) = pace * TUNING.learning_rate / len(hessian), self.axes.shape
         axes, inverse = np.empty((count + 1, dim)), np.empty((dim, count))
-        change = curvatures, directions.T, floor, rate, TUNING.max_log_step
+        change = curvatures, directions, floor, rate, TUNING.max_log_step
         if stretch_axes(*change, self.axes, self.inverse, axes, inverse) < TUNING.max_axis_ratio**2:
             self.axes, self.inverse = axes[:-1], inverse
             self._set_extent(axes[-1])

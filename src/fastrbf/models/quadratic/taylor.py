@@ -99,7 +99,7 @@ class TaylorFactor:
         """In units in which the Hessian's error is 1, so that it is near 1 for good geometry."""
         (count, dim), variance = self.offsets.shape, self._upper.item(-1, 0)
         explained = self._upper[:count, count : count + dim]
-        return blas.dgemm(-(variance**2), explained, explained, variance, _identity(dim), 1)
+        return blas.dgemm(-(variance**2), explained, explained, variance, _identity(dim), 1).T
 
     def error(self, z: Array) -> float:
         """The standard error of the quadratic model at an offset, in the same units."""

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import lapack
 from scipy.spatial.distance import cdist
 
 from fastrbf._types import Array, BoolArray
+from fastrbf.models.eigen import eigenpairs
 from fastrbf.parts.contract import Context
 from fastrbf.parts.failures import FailureModel
 from fastrbf.parts.local.model import RowModels
@@ -42,16 +42,16 @@ def geometry_point(
         return None
     penalty = Penalty(fit, np.zeros(0) if weights is None else weights, region.centre)
     if region.is_whole(free):
-        variances, directions, _ = lapack.dsyevd(covariance)
+        variances, directions = eigenpairs(covariance)
     else:
         basis = region.subspace(free)
-        variances, directions, _ = lapack.dsyevd(basis.T @ covariance @ basis)
-        directions = basis @ directions
+        variances, directions = eigenpairs(basis.T @ covariance @ basis)
+        directions = directions @ basis.T
     space = region.space
     poor = sum(variance > TUNING.max_gradient_variance for variance in variances.tolist())
     # Bounds and constraints may block a direction, so the next ones are tried too.
     for rank in range(min(poor, TUNING.max_directions)):
-        z = directions[:, -1 - rank]
+        z = directions[-1 - rank]
         pair = region.point(_BOTH_SIDES * z, free)
         pair = space.snap(pair) if space.rounds else pair
         allowed = None if space.constraints is None else space.violation(pair) == 0
