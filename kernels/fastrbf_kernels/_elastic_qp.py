@@ -10,6 +10,7 @@ import numpy as np
 
 from fastrbf_kernels._jit import Array, greater, keep_small, kernel, leaf, lesser, reordering_helper
 
+WORK_ROWS = 7
 _MAX_ITERATIONS = 60
 _TO_BOUNDARY = 0.995
 _BALL_WEIGHT = 1e12
@@ -52,16 +53,18 @@ def solve_elastic_qp(
     tolerance: float,
     x: Array,
     multipliers: Array,
+    work: Array,
+    square: Array,
 ) -> None:
     """Minimise gᵀx + ½xᵀBx + Σ weights·max(c + Ax, 0) subject to ‖origin + x‖ ≤ 1.
 
     The ball binds the first `len(origin)` variables. The first entry of `c`, `A`, `weights` and
     `multipliers` is room for it. g and the rows are of order 1. If B is indefinite, x is a local
-    minimum. `tolerance` bounds the duality gap of each row.
+    minimum. `tolerance` bounds the duality gap of each row. `work` has WORK_ROWS rows, each with
+    room for the variables and for the rows of `A`. `square` is two matrices like B.
     """
     keep_small()
     n, m, ball = len(x), len(c), 0
-    work, square = np.empty((7, greater(m, n))), np.empty((2, n, n))
     slack, excess, ratio, shifted, change = work[0], work[1], work[2], work[3], work[4]
     right, step, M, L = work[5], work[6][:n], square[0], square[1]
     for i in range(n):
@@ -180,11 +183,16 @@ def minimise_quadratic(
     box: Array,
     weight: float,
     z: Array,
+    A: Array,
+    work: Array,
+    square: Array,
 ) -> None:
-    """Write a local minimum of one model in the unit ball, with a `weight` on `write_bounds`."""
+    """Write a local minimum of one model in the unit ball, with a `weight` on `write_bounds`.
+
+    The last three arguments are from `quadratic_scratch`.
+    """
     keep_small()
-    n, most = len(z), 1 + 2 * len(extent)
-    A, B, work = np.empty((most, n)), np.empty((n, n)), np.empty((5, most))
+    n, B = len(z), square[2]
     values, weights, multipliers, g, origin = work[0], work[1], work[2], work[3], work[4]
     rows, size = 1 + write_bounds(axes, extent, centre, box, values[1:], A[1:]), 0.0
     for i in range(n):
@@ -198,4 +206,11 @@ def minimise_quadratic(
             B[i, k] = hessians[0, i, k] * scale
     for j in range(rows):
         weights[j] = weight
-    solve_elastic_qp(g, B, values[:rows], A, weights, origin[:n], 1e-12, z, multipliers)
+    c = values[:rows]
+    solve_elastic_qp(g, B, c, A, weights, origin[:n], 1e-12, z, multipliers, work[5:], square)
+
+
+def quadratic_scratch(size: int, dim: int) -> tuple[Array, Array, Array]:
+    """For a z of some size in `dim` coordinates. A kernel that allocates is slow to compile."""
+    rows = 1 + 2 * dim
+    return np.empty((rows, size)), np.empty((5 + WORK_ROWS, rows)), np.empty((3, size, size))

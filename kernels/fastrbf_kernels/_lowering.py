@@ -59,6 +59,17 @@ class LeanLowering(lowering.Lower):
         emit = context.get_function(*_signatures[key])
         return context.cast(builder, emit(builder, operands), signature.return_type, kind)
 
+    def alloca_lltype(self, name: str, lltype: Any, datamodel: Any = None) -> Any:
+        """Numba asks LLVM for each variable's size, which only a debugger needs."""
+        if self.context.enable_debuginfo:
+            return super().alloca_lltype(name, lltype, datamodel)
+        return cgutils.alloca_once(self.builder, lltype, name=name)
+
+    def storevar(self, value: Any, name: str, argidx: int | None = None) -> None:
+        """Without reference counts, an argument is like any variable but for a debugger."""
+        is_plain = not (self.context.enable_nrt or self.context.enable_debuginfo)
+        super().storevar(value, name, None if is_plain else argidx)
+
     def delvar(self, name: str) -> None:
         """Only a counted reference needs releasing."""
         model = self.context.data_model_manager[self.typeof(name)]

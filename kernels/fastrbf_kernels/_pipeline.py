@@ -22,10 +22,15 @@ _VIEW_INDICES = (types.Integer, types.SliceType)
 
 
 class _Library(codegen.JITCodeLibrary):
-    """Numba optimises each function alone, and then again with its callees. Once is enough."""
+    """Numba optimises each function alone, and then twice with its callees. Once is enough."""
 
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = str(self.codegen.target_data)
+
+    def _optimize_final_module(self) -> None:
+        made = self.codegen._module_pass_manager()  # noqa: SLF001
+        passes, *builder = made if isinstance(made, tuple) else (made,)  # Numba 0.61 has none.
+        passes.run(self._final_module, *builder)
 
 
 class _CalleeLibrary(_Library):

@@ -12,7 +12,7 @@ import math
 
 import numpy as np
 
-from fastrbf_kernels._elastic_qp import solve_elastic_qp
+from fastrbf_kernels._elastic_qp import WORK_ROWS, solve_elastic_qp
 from fastrbf_kernels._jit import Array, greater, keep_small, leaf, lesser, reordering_kernel
 
 LINEAR, SQUARE, HINGE, LARGEST = range(4)
@@ -125,6 +125,7 @@ def solve_subproblem(
     c, weights, duals = by_kink[0], by_kink[1], by_kink[2]
     g, step, trial = vectors[0], vectors[1], vectors[2][:d]
     slopes, A, B = np.zeros((m, d)), np.zeros((count, n)), np.zeros((n, n))
+    work, square = np.zeros((WORK_ROWS, greater(count, n))), np.zeros((2, n, n))
     _evaluate(values, gradients, hessians, z, rows, slopes)
     gained = damping = 0.0
     for iteration in range(_MAX_ITERATIONS):
@@ -160,7 +161,7 @@ def solve_subproblem(
                 if terms[LARGEST, j]:
                     c[kink], weights[kink], A[kink, d] = rows[j] - largest, 2.0, -1.0
                 kink += 1
-        solve_elastic_qp(g, B, c, A, weights, z, _QP_TOLERANCE, step, duals)
+        solve_elastic_qp(g, B, c, A, weights, z, _QP_TOLERANCE, step, duals, work, square)
         kink = 1
         for j in range(m):
             if terms[HINGE, j] > 0 or terms[LARGEST, j] > 0:

@@ -8,7 +8,7 @@ from fastrbf._types import Array, BoolArray
 from fastrbf.parts.local.model import RowModels
 from fastrbf.parts.local.rows import Terms
 from fastrbf.parts.local.working_set import solve_on_working_set
-from fastrbf_kernels._elastic_qp import bound_rows, minimise_quadratic
+from fastrbf_kernels._elastic_qp import bound_rows, minimise_quadratic, quadratic_scratch
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,8 @@ class Subproblem:
             extent = np.linalg.norm(axes, axis=0) * self.free
         count, bounds = len(values), (axes, extent, fit.region.origin, self.box)
         if count == 1 and not fit.rows.composite:  # So most runs never compile the rest.
-            minimise_quadratic(gradients, hessians, *bounds, TUNING.known_weight, z)
+            scratch = quadratic_scratch(*axes.shape)
+            minimise_quadratic(gradients, hessians, *bounds, TUNING.known_weight, z, *scratch)
         else:  # The models' rows, and then the bounds'.
             room = count + 2 * len(extent)
             levels, slopes = np.empty(room), np.empty((room, len(z)))
