@@ -29,6 +29,8 @@ class LocalModelTuning:
     roughness_step: float = 3.0
     min_roughness: float = 1e-4
     max_roughness: float = 3.0
+    many_points: int = 60
+    fits_unrivalled: int = 5  # With many points, after a roughness has beaten both its neighbours.
     first_nuggets: tuple[float, ...] = (1e-2, 1.0, 1e2, 1e4)
     nugget_step: float = 5.0
     fits_before_coordinates_settle: int = 4  # Then the others are tried at every third.
@@ -90,6 +92,7 @@ class LocalModel:
         has_functions |= goal.spec.limits.penalty is not None
         self._structures = Structures(ledger) if has_functions else None
         self._roughness, self._fits = TUNING.first_roughness, 0
+        self._steady_fits = 0  # In a row, since the roughness changed or its rivals last came due.
         self._nugget, self._noise_is_new = 0.0, False  # The former for a region of size 1.
         # The region follows a lone objective's Hessian, which so tends to a multiple of I in z.
         is_lone = not (goal.composite or ledger.n_modelled)
@@ -141,8 +144,9 @@ class LocalModel:
                 least, best = deviance, (roughness, nugget, trial, fitted, factor)
         if best is None:
             return None
-        self._roughness, nugget, region, (bends, values, _, _), factor = best
-        self._nugget = nugget * region.size**4
+        roughness, nugget, region, (bends, values, _, _), factor = best
+        self._steady_fits *= roughness == self._roughness
+        self._roughness, self._nugget = roughness, nugget * region.size**4
         return RowModels(rows, region, origin, unit, bends, values, *factor.derivatives(), factor)
 
     def _rivals(self, setting: _Setting, offsets: Array) -> Iterator[_Setting]:
@@ -151,7 +155,10 @@ class LocalModel:
         roughness, nugget, region, _ = setting
         direction = 1 if self._fits % 2 else -1
         other = roughness * TUNING.roughness_step**direction
-        if TUNING.min_roughness <= other <= TUNING.max_roughness:
+        # Among many points, one more seldom changes the likeliest roughness.
+        period = 2 + TUNING.fits_unrivalled * (len(offsets) > TUNING.many_points)
+        self._steady_fits = self._steady_fits % period + 1
+        if self._steady_fits <= 2 and TUNING.min_roughness <= other <= TUNING.max_roughness:
             yield other, nugget, region, 0.0
         if nugget:
             yield roughness, nugget * TUNING.nugget_step**-direction, region, 0.0
