@@ -74,3 +74,18 @@ def test_a_step_that_overshoots_is_shortened_and_a_flat_constraint_is_given_up()
     calls.clear()
     assert snap_and_project(space, np.array([[0.95]])) == 0.95
     assert len(calls) == 3  # The point, and the two of its difference.
+
+
+@pytest.mark.parametrize("near", [[0.8, 0.75], [0.2, 0.25], [0.5, 0.5]])
+def test_a_borrowed_jacobian_saves_calls_and_a_wrong_or_flat_one_does_no_harm(near):
+    calls = []
+    ring = NonlinearConstraint(lambda x: calls.append(1) or (x - 0.5) @ (x - 0.5), 0.1, 0.1)
+    U, counts = np.random.default_rng(0).normal(0.77, 0.01, (8, 2)), []
+    for lender in (None, np.array(near)):
+        space = Space([(0, 1)] * 2, constraints=ring)
+        calls.clear()
+        projected = snap_and_project(space, U, lender)
+        counts.append(len(calls))
+        assert_allclose(np.square(projected - 0.5).sum(axis=1), 0.1, atol=1e-9)
+        assert np.abs(projected - U).max() < 0.1
+    assert (counts[1] < counts[0]) == (near[0] == 0.8)

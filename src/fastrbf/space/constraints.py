@@ -1,6 +1,7 @@
 """Cheap constraints: SciPy's forms, read into one vector of residuals on the unit cube."""
 
 import copy
+import functools
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -199,21 +200,24 @@ class Constraints:
 
     def _differences(self, block: _Block, U: Array, start: Array, slopes: Array) -> Array:
         space = self._space
-        columns = space.continuous.nonzero()[0]
-        index = np.arange(len(columns))
         # A function varies on the scale of the box or, within loose bounds, on that of x.
         length = np.minimum(np.maximum(abs(start.take(space.owner, 1)), 1.0) / slopes, 1.0)
         step = 4 * np.sqrt(length * np.minimum(self._resolution(U, start, slopes), 1e-3))
         step = np.copysign(np.maximum(step, _TUNING.min_difference_step * length), 0.5 - U)
-        shifted = U[:, None].repeat(len(columns) + 1, axis=1)
-        shifted[:, index + 1, columns] += step[:, columns]
-        rows = space.from_unit(shifted)
+        shifts = _shifts(space.continuous.tobytes())
+        rows = space.from_unit(U[:, None] + step[:, None] * shifts)
         values = self._values(block, rows.reshape(-1, space.n_variables))
-        values = values.reshape(len(U), len(columns) + 1, -1)
+        values = values.reshape(len(U), len(shifts), -1)
         taken = space.to_unit(rows)
-        steps = taken[:, index + 1, columns] - taken[:, 0, columns]
+        steps = np.vecdot(taken[:, 1:] - taken[:, :1], shifts[1:])
         with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
             return ((values[:, 1:] - values[:, :1]) / steps[:, :, None]).transpose(0, 2, 1)
+
+
+@functools.lru_cache(maxsize=8)
+def _shifts(continuous: bytes) -> Array:
+    """A row of zeros, and a unit vector for each continuous coordinate."""
+    return np.eye(len(continuous) + 1)[np.frombuffer(b"\1" + continuous, bool), 1:]
 
 
 def _dense(matrix: Any) -> Array:

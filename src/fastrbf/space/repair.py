@@ -38,33 +38,38 @@ def infeasibility(space: Space, U: Array) -> Array:
     return (constraints.violations(U) / constraints.scale).sum(axis=1)
 
 
-def snap_and_project(space: Space, U: Array) -> Array:
+def snap_and_project(space: Space, U: Array, near: Array | None = None) -> Array:
     """Snap points and, if there are constraints, move them towards feasibility in the cube."""
     U = space.snap(U)
     if space.constraints is None:
         return U
-    return project(space, U, np.zeros(space.dim), np.ones(space.dim))
+    return project(space, U, np.zeros(space.dim), np.ones(space.dim), near)
 
 
-def project(space: Space, U: Array, low: Array, high: Array) -> Array:
+def project(space: Space, U: Array, low: Array, high: Array, near: Array | None = None) -> Array:
     """Move the continuous coordinates towards feasibility by damped Gauss-Newton steps.
 
     Differences cost a call per variable, so Broyden's update stands in until a step gains little.
+    The first steps use the Jacobian at `near`, a point whose own is likely to be remembered.
     """
     constraints, U, free = _constraints(space), U.copy(), space.continuous.nonzero()[0]
     if not (len(free) and len(U)):
         return U
-    from fastrbf_kernels._projection import next_trials, take_trials
+    from fastrbf_kernels._projection import STAGE, UPDATED, next_trials, take_trials
 
     trials, found = U, constraints.residuals(U)
     rows = np.array([constraints.equality, constraints.tolerance, constraints.scale])
     jacobians, due = np.empty((*found.shape, len(free))), np.empty(len(U), dtype=np.int64)
-    state = U, np.empty(found.shape), jacobians, np.zeros((len(U), 3)), rows, free
+    progress = np.zeros((len(U), 3))
+    state = U, np.empty(found.shape), jacobians, progress, rows, free
     stale_ratio = 0.0 if constraints.all_linear else _TUNING.stale_ratio
     lengths, room = np.array(_TUNING.step_lengths), np.empty(U.shape)
     limits = len(lengths), stale_ratio, _TUNING.stall_ratio
-    for _ in range(_TUNING.max_trials):
-        if count := take_trials(*state, *limits, trials, found, due):
+    for turn in range(_TUNING.max_trials):
+        count = take_trials(*state, *limits, trials, found, due)
+        if count and turn == 0 and near is not None:
+            jacobians[:], progress[due[:count], STAGE] = constraints.jacobian(near[None]), UPDATED
+        elif count:
             jacobians[due[:count]] = constraints.jacobian(U.take(due[:count], 0))
         if not (count := next_trials(*state, low, high, lengths, room)):
             break

@@ -56,7 +56,7 @@ def geometry_point(
         pair = space.snap(pair) if space.rounds else pair
         allowed = None if space.constraints is None else space.violation(pair) == 0
         if allowed is not None and True not in allowed:
-            pair = snap_and_project(space, pair)
+            pair = snap_and_project(space, pair, region.centre)
             allowed = space.violation(pair) == 0
         moves = region.offsets(pair)
         lengths = moves.dot(z) if allowed is None else moves.dot(z) * allowed

@@ -55,7 +55,7 @@ def best_step(fit: RowModels, free: BoolArray, failures: FailureModel | None) ->
         z = solver.solve(z)
     u = _onto_bounds(region.point(z, free), region.centre)
     if space.rounds or space.constraints is not None:
-        u = snap_and_project(space, u[None])[0]
+        u = snap_and_project(space, u[None], region.centre)[0]
     # Rounding alone seldom meets cheap constraints on discrete variables.
     if black_box or (discrete and space.violation(u[None])[0] > 0):
         u = search_directly(fit, free, u, problem.margins, failures)

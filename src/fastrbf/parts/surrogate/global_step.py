@@ -87,5 +87,6 @@ class GlobalStep:
         if len(feasible) >= TUNING.projected:
             return feasible
         order = np.argsort(-self._surrogate.merit(points), kind="stable")
-        projected = project(space, points[order[: TUNING.projected]], *self._cube)
+        near = best[0] if len(best) else None
+        projected = project(space, points[order[: TUNING.projected]], *self._cube, near)
         return np.concatenate([feasible, projected[space.violation(projected) == 0]])
