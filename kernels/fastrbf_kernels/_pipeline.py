@@ -8,6 +8,8 @@ from numba.core import (
     compiler,
     compiler_machinery,
     ir,
+    ir_utils,
+    ssa,
     typed_passes,
     types,
     untyped_passes,
@@ -111,8 +113,39 @@ class _LeanLoweringPass(typed_passes.NativeLowering):
         return super().run_pass(state)
 
 
+def _with_definitions(state: Any, function: Any) -> bool:
+    function._definitions = ir_utils.build_definitions(function.blocks)  # noqa: SLF001
+    state.func_ir = function
+    return True
+
+
+@compiler_machinery.register_pass(mutates_CFG=False, analysis_only=False)
+class _ToSingleAssignments(untyped_passes.ReconstructSSA):
+    _name = "fastrbf_ssa"
+
+    def run_pass(self, state: Any) -> bool:
+        return _with_definitions(state, ssa.reconstruct_ssa(state.func_ir))
+
+
+@compiler_machinery.register_pass(mutates_CFG=True, analysis_only=False)
+class _FromSingleAssignments(typed_passes.PreLowerStripPhis):
+    _name = "fastrbf_strip_phis"
+
+    def run_pass(self, state: Any) -> bool:
+        return _with_definitions(state, self._strip_phi_nodes(state.func_ir))
+
+
+# Numba finds the live variables four times. Only generators and closures need more than the last.
+_REPLACEMENTS = {
+    untyped_passes.ReconstructSSA: _ToSingleAssignments,
+    typed_passes.PreLowerStripPhis: _FromSingleAssignments,
+    typed_passes.NativeLowering: _LeanLoweringPass,
+}
+_FOR_CLOSURES = untyped_passes.IRProcessing, untyped_passes.InlineClosureLikes
+
+
 class LeanCompiler(compiler.CompilerBase):
-    """Numba's nopython pipeline, with another lowering."""
+    """Numba's nopython pipeline, with fewer analyses and another lowering."""
 
     def define_pipelines(self) -> list[Any]:
         self.state.typingctx = _RememberingTyping(self.state.typingctx)
@@ -120,9 +153,9 @@ class LeanCompiler(compiler.CompilerBase):
         constants = self.state.func_id.code.co_consts
         has_closures = any(isinstance(constant, CodeType) for constant in constants)
         manager.passes = [
-            (_LeanLoweringPass if step is typed_passes.NativeLowering else step, description)
+            (_REPLACEMENTS.get(step, step), description)
             for step, description in manager.passes
-            if has_closures or step is not untyped_passes.InlineClosureLikes
+            if has_closures or step not in _FOR_CLOSURES
         ]
         manager.finalize()
         return [manager]
