@@ -3,11 +3,10 @@
 import math
 from typing import Any
 
-import numpy as np
-
 from fastrbf_kernels._basis import Basis, monomials, padded, radial_row
 from fastrbf_kernels._elementary import log2_series, log_argument, log_exponent
 from fastrbf_kernels._jit import Array, greater, inline, keep_small, kernel, leaf, lesser
+from fastrbf_kernels._memory import allocate
 from fastrbf_kernels._radial import (
     CUBIC,
     LINEAR,
@@ -21,7 +20,6 @@ from fastrbf_kernels._simd import (
     BLOCK,
     WIDE,
     absolute,
-    aligned,
     at,
     fill_block,
     fill_pair,
@@ -31,6 +29,7 @@ from fastrbf_kernels._simd import (
     load_block,
     load_like,
     load_wide,
+    put,
     sqrt,
     store,
     total,
@@ -57,6 +56,8 @@ def _prepare_products(basis: Basis, nodes: Array, products: Array) -> bool:
             norm += x * x
         products[i, dim] = norm * basis.epsilon_squared
         widest = greater(widest, products[i, dim])
+    for k in range(len(nodes) * (dim + 1), products.size):
+        put(products, k, 0.0)
     return basis.kind != LINEAR and (basis.kind < MULTIQUADRIC or widest < _WIDEST_FOR_PRODUCTS)
 
 
@@ -127,8 +128,10 @@ def predict(
     dim, outputs, stride = points.shape[1], len(weights), weights.shape[1]
     kind, scale, recipe = basis.kind, basis.epsilon_squared, basis.recipe
     # A block's rows are the centred coordinates, the plain ones, and ε² times the centred square.
-    block, sums = aligned(np.zeros((2 * dim + 2, BLOCK))), aligned(np.zeros((outputs + 1, BLOCK)))
-    terms, products = np.zeros((len(recipe), BLOCK)), np.zeros((len(nodes) + 3, dim + 1))
+    block, sums = allocate((2 * dim + 1, BLOCK)), allocate((outputs, BLOCK))
+    terms, products = allocate((len(recipe), BLOCK)), allocate((len(nodes) + 3, dim + 1))
+    for k in range(2 * dim):
+        store(block, k * BLOCK, fill_block(0.0))
     by_products = _prepare_products(basis, nodes, products)
     is_spline = outputs == 1 and (kind == CUBIC) | (kind == THIN_PLATE)
     for first in range(start * WIDE, lesser(stop * WIDE, len(points)), BLOCK):
@@ -230,7 +233,7 @@ def gradients(
     out: Array,
 ) -> None:
     """Values (m, outputs) and gradients (m, outputs, d) at points[start:stop]."""
-    scratch = np.empty(gradient_scratch_length(basis))
+    scratch = allocate((gradient_scratch_length(basis),))
     for m in range(start, stop):
         for j in range(len(weights)):
             values[m, j] = value_and_gradient(
@@ -244,7 +247,7 @@ def assemble(
 ) -> None:
     """out[m, i] = φ(points[m], xᵢ) for m from start to stop."""
     count = out.shape[1]
-    row, no_weights = np.empty(padded(count)), np.empty(0)
+    row, no_weights = allocate((padded(count),)), allocate((0,))
     for m in range(start, stop):
         radial_row(basis, columns, count, points[m], no_weights, row)
         for i in range(count):

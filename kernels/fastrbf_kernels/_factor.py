@@ -20,10 +20,10 @@ from fastrbf_kernels._basis import (
     right_hand_side,
 )
 from fastrbf_kernels._jit import Array, greater, inline, keep_small, kernel, leaf, lesser
+from fastrbf_kernels._memory import allocate
 from fastrbf_kernels._simd import (
     PANEL,
     WIDE,
-    aligned,
     at,
     fill_panel,
     fma,
@@ -108,10 +108,10 @@ def solve_points(
     column for each row of `newton`, the Newton coefficients of the first `known` nodes.
     """
     keep_small()
-    work = aligned(np.empty((panel_work_rows(basis) + 1, PANEL)))
-    sizes = np.empty((GROUP, PANEL))
+    work = allocate((panel_work_rows(basis), PANEL))
+    sizes = allocate((GROUP, PANEL))
     q, kept = ells.shape[1], len(panels) > 0
-    room = panels if kept else aligned(np.empty((GROUP + 1, count, PANEL)))
+    room = panels if kept else allocate((GROUP, count, PANEL))
     for group in range(start, stop, GROUP):
         size = lesser(GROUP, stop - group)
         own = room[group * kept : group * kept + size]
@@ -133,9 +133,9 @@ def write_columns(basis: Basis, columns: Array, first: int, points: Array) -> fl
     """Store points as nodes from `first` on. Return the largest |ℓ| among them."""
     keep_small()
     q, dim = basis.lagrange.shape[1], points.shape[1]
-    work = aligned(np.empty((panel_work_rows(basis) + 1, PANEL)))
-    g = aligned(np.empty((q + 3, PANEL)))
-    ells, stride, largest = np.empty((PANEL, q)), columns.shape[1], 0.0
+    work = allocate((panel_work_rows(basis), PANEL))
+    g = allocate((q + 2, PANEL))
+    ells, stride, largest = allocate((PANEL, q)), columns.shape[1], 0.0
     for m in range(0, len(points), PANEL):
         some = points[m : m + PANEL]
         right_hand_panel(basis, columns, q, some, work, g, ells, g[q], g[q + 1])

@@ -168,26 +168,6 @@ def put(typing: Any, array: Any, index: Any, value: Any) -> Any:
 
 
 @intrinsic
-def aligned(typing: Any, array: Any) -> Any:
-    """The array less one row, from its first cache line on. A row must fill a line.
-
-    Numba aligns to half a line, so that every AVX-512 load from an array may straddle two.
-    """
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        view = context.make_array(array)(context, builder, args[0])
-        address = builder.add(builder.ptrtoint(view.data, _INT64), _INT64(63))
-        view.data = builder.inttoptr(builder.and_(address, _INT64(-64)), view.data.type)
-        rows, stride = (builder.extract_value(each, 0) for each in (view.shape, view.strides))
-        view.shape = builder.insert_value(view.shape, builder.sub(rows, _INT64(1)), 0)
-        view.nitems = builder.sub(view.nitems, builder.sdiv(stride, _INT64(8)))
-        context.nrt.incref(builder, array, args[0])
-        return view._getvalue()  # noqa: SLF001
-
-    return (array(array), emit) if _is_flat(array) else None
-
-
-@intrinsic
 def prefetch(typing: Any, array: Any, index: Any) -> Any:
     """Start to fetch the cache line at a flat offset, which may lie outside the array."""
 

@@ -1,8 +1,7 @@
 """One step of a trust-region BFGS method within a box. The caller evaluates the function."""
 
-import numpy as np
-
 from fastrbf_kernels._jit import Array, greater, keep_small, kernel, leaf, lesser
+from fastrbf_kernels._memory import allocate
 
 VALUE, RADIUS, PROMISED, UPDATES = range(4)
 """The entries of a search's `state`."""
@@ -69,7 +68,7 @@ def trust_step(
     keep_small()
     best, slope, trial = vectors[0], vectors[1], vectors[2]
     size = len(best)
-    work = np.empty((3, size))
+    work = allocate((3, size))
     step, low, high = work[0], work[1], work[2]
     moved = 0.0
     for i in range(size):

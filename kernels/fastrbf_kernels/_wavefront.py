@@ -6,8 +6,6 @@ that is ahead has usually finished them. No sum depends on the threads' progress
 
 import math
 
-import numpy as np
-
 from fastrbf_kernels._atomic import (
     CLAIMED,
     ENDED,
@@ -23,7 +21,8 @@ from fastrbf_kernels._atomic import (
 from fastrbf_kernels._basis import Basis, panel_work_rows, right_hand_panel
 from fastrbf_kernels._factor import solve_group
 from fastrbf_kernels._jit import Array, IntArray, keep_small, kernel, leaf, lesser
-from fastrbf_kernels._simd import PANEL, aligned, at, put
+from fastrbf_kernels._memory import allocate
+from fastrbf_kernels._simd import PANEL, at, put
 from fastrbf_kernels._triangular import finish_row, row_start, subtract_columns
 
 _FLOPS_BEFORE_PAUSE = 2e9  # So that Python sees a Ctrl-C.
@@ -86,7 +85,7 @@ def append_groups(
     """
     keep_small()
     q, power, floors, flops = basis.lagrange.shape[1], sums[0], sums[1], 0.0
-    work, ells = aligned(np.empty((panel_work_rows(basis) + 1, PANEL))), np.empty((PANEL, q))
+    work, ells = allocate((panel_work_rows(basis), PANEL)), allocate((PANEL, q))
     while not observe(progress, STOPPED):
         is_new = own[0] < 0
         if is_new:

@@ -8,7 +8,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from fastrbf_kernels._elementary import exp, log
-from fastrbf_kernels._simd import WIDE, aligned, load_wide, store
+from fastrbf_kernels._memory import allocate
+from fastrbf_kernels._simd import WIDE, load_wide, store
 from fastrbf_kernels._threads import run_split
 
 
@@ -23,15 +24,18 @@ def apply(function, x):
     return out
 
 
-def test_an_aligned_array_starts_on_a_cache_line_within_its_memory():
-    align = numba.njit(lambda array: aligned(array))
-    memory = np.arange(80.0)
-    for skip in range(8):
-        array = memory[skip : skip + 72].reshape(3, 3, 8)
-        view = align(array)
-        assert (view.shape, view.ctypes.data % 64) == ((2, 3, 8), 0)
-        assert skip <= view[0, 0, 0] < skip + 8
-        assert view.ravel().tolist() == (view[0, 0, 0] + np.arange(48)).tolist()
+def test_scratch_is_like_numpys_but_starts_on_a_cache_line():
+    make = numba.njit(lambda shape: allocate(shape))
+    for shape in [(0,), (5,), (3, 7), (2, 0), (2, 3, 8)]:
+        arrays, usual = [make(shape) for _ in range(8)], np.empty(shape)
+        for value, array in enumerate(arrays):
+            array[...] = value
+        for value, array in enumerate(arrays):
+            assert (array.shape, array.flags.c_contiguous) == (usual.shape, True)
+            assert array.ctypes.data % 64 == 0
+            assert array.ravel().tolist() == [value] * usual.size
+    with pytest.raises(MemoryError):
+        make((2**56,))
 
 
 def test_exp_is_good_to_rounding():
