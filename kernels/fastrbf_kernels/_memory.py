@@ -5,7 +5,7 @@ from typing import Any
 from numba import types
 from numba.extending import intrinsic
 
-_CACHE_LINE = 64
+CACHE_LINE = 64
 
 
 @intrinsic
@@ -22,7 +22,7 @@ def allocate(typing: Any, shape: Any) -> Any:
         for axis in reversed(range(kind.ndim)):
             strides = builder.insert_value(strides, size, axis)
             size = builder.mul(size, builder.extract_value(args[0], axis))
-        array.meminfo = context.nrt.meminfo_alloc_aligned(builder, size, _CACHE_LINE)
+        array.meminfo = context.nrt.meminfo_alloc_aligned(builder, size, CACHE_LINE)
         array.data = builder.bitcast(
             context.nrt.meminfo_data(builder, array.meminfo), array.data.type
         )

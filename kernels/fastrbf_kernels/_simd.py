@@ -13,6 +13,8 @@ from llvmlite import binding, ir
 from numba import config, types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
+from fastrbf_kernels._memory import CACHE_LINE
+
 
 def _host_features() -> str:
     try:
@@ -49,7 +51,20 @@ class _VectorModel(models.PrimitiveModel):
         super().__init__(manager, vector, ir.VectorType(_DOUBLE, vector.width))
 
 
+def _align_frame(builder: Any) -> None:
+    """LLVM would spill wide registers to a stack aligned to 16 bytes, across cache lines."""
+    if "+avx" in _FEATURES:
+        builder.function.attributes.alignstack = CACHE_LINE
+        builder.function.attributes.add("nounwind")  # llvmlite omits an alignment that is alone.
+
+
+def _load(builder: Any, pointer: Any) -> Any:
+    _align_frame(builder)
+    return builder.load(pointer, align=8)
+
+
 def _broadcast(builder: Any, scalar: Any, width: int) -> Any:
+    _align_frame(builder)
     undefined = ir.Constant(ir.VectorType(scalar.type, width), ir.Undefined)
     first = builder.insert_element(undefined, scalar, _INT32(0))
     return builder.shuffle_vector(first, undefined, ir.Constant(ir.VectorType(_INT32, width), None))
@@ -106,7 +121,7 @@ def _makers(width: int) -> tuple[Any, Any]:
     def load(typing: Any, array: Any, index: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
             pointer = address_of(context, builder, signature, args, ir.VectorType(_DOUBLE, width))
-            return builder.load(pointer, align=8)
+            return _load(builder, pointer)
 
         return (vector(array, types.intp), emit) if _is_flat(array) else None
 
@@ -132,7 +147,7 @@ def load_like(typing: Any, vector: Any, array: Any, index: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         place = signature.replace(args=signature.args[1:]), args[1:]
-        return builder.load(address_of(context, builder, *place, args[0].type), align=8)
+        return _load(builder, address_of(context, builder, *place, args[0].type))
 
     return (vector(vector, array, types.intp), emit) if _is_flat(array) else None
 

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 from fastrbf_kernels._elementary import exp, log
 from fastrbf_kernels._memory import allocate
-from fastrbf_kernels._simd import WIDE, load_wide, store
+from fastrbf_kernels._simd import _FEATURES, WIDE, fill_wide, load_wide, store, total
 from fastrbf_kernels._threads import run_split
 
 
@@ -22,6 +22,18 @@ def apply(function, x):
     out = np.empty_like(x)
     loop(x, out)
     return out
+
+
+def test_a_function_with_vectors_aligns_its_stack_where_registers_are_wide():
+    def aligns(function):
+        compiled = numba.njit(function)
+        compiled(np.ones(WIDE))
+        return "alignstack(64)" in compiled.inspect_llvm(compiled.signatures[0])
+
+    is_wide = "+avx" in _FEATURES
+    assert aligns(lambda x: total(load_wide(x, 0))) == is_wide
+    assert aligns(lambda x: total(fill_wide(x[0]))) == is_wide
+    assert not aligns(lambda x: x[0])
 
 
 def test_scratch_is_like_numpys_but_starts_on_a_cache_line():
