@@ -10,8 +10,21 @@ import numpy as np
 
 from fastrbf_kernels._basis import Basis, padded, radial_row
 from fastrbf_kernels._jit import Array, IntArray, keep_small, kernel
-from fastrbf_kernels._simd import PANEL, WIDE, at, fill_panel, fma, load_panel, put, store, total
+from fastrbf_kernels._simd import (
+    PANEL,
+    WIDE,
+    at,
+    fill_panel,
+    fma,
+    load_panel,
+    prefetch,
+    put,
+    store,
+    total,
+)
 from fastrbf_kernels._triangular import backward, forward, row_start
+
+_AHEAD = 1024  # Doubles to fetch in advance, since the matrix is far larger than the cache.
 
 
 @kernel
@@ -37,6 +50,8 @@ def multiply(start: int, stop: int, packed: Array, cuts: IntArray, x: Array, out
         for i in range(cuts[p], cuts[p + 1]):
             row, own, whole, products = row_start(i), at(x, i), i & -PANEL, fill_panel(0.0)
             for k in range(0, whole, PANEL):
+                for line in range(0, PANEL, 8):
+                    prefetch(packed, row + k + line + _AHEAD)
                 entries = load_panel(packed, row + k)
                 products = fma(entries, load_panel(x, k), products)
                 store(sums, k, fma(entries, own, load_panel(sums, k)))
