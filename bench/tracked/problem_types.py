@@ -65,6 +65,11 @@ def batches(**keywords):
     return fastrbf.minimize(valley, BOX, batch_size=8, **keywords)
 
 
+def failures(**keywords):
+    """Evaluations fail beyond an edge that passes near the minimum."""
+    return fastrbf.minimize(lambda x: np.nan if x[0] < 0.38 else valley(x), BOX, **keywords)
+
+
 def plain(**keywords):
     return fastrbf.minimize(valley, BOX, **keywords)
 
@@ -78,6 +83,7 @@ KINDS = {
     "front": (front, "maximize"),
     "candidates": (candidates, "candidates"),
     "batches": (batches, "batch_size"),
+    "failures": (failures, "minimize"),
 }
 
 

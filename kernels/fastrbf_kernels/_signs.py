@@ -5,12 +5,38 @@ Rasmussen and Williams (2006), Algorithm 3.5, with a step in place of the probit
 
 import math
 
-import numpy as np
-
-from fastrbf_kernels._jit import Array, greater, lesser, reordering_kernel
+from fastrbf_kernels._jit import Array, greater, leaf, lesser, reordering_kernel
+from fastrbf_kernels._memory import allocate
+from fastrbf_kernels._simd import PANEL, at, fma, load_panel, store
 
 _MIN_PRECISION = 1e-9
 _MIN_SCORE = -30.0  # Below it the normal distribution function nears underflow.
+_GROUP = 4  # Rank-one updates that share one pass over the matrix, which outgrows the first cache.
+
+
+@leaf
+def _read_row(matrix: Array, i: int, columns: Array, weights: Array, waiting: int) -> None:
+    """Write row i, as it is after the updates that are waiting, into the next of `columns`."""
+    width = matrix.shape[1]
+    for k in range(0, width, PANEL):
+        row = load_panel(matrix, i * width + k)
+        for own in range(0, waiting * width, width):
+            row = fma(load_panel(columns, own + k), at(weights, own + i), row)
+        store(columns, waiting * width + k, row)
+
+
+@leaf
+def _add_group(matrix: Array, columns: Array, weights: Array) -> None:
+    """matrix += weightsᵀ columns."""
+    n, width = matrix.shape
+    for k in range(0, width, PANEL):
+        a, b = load_panel(columns, k), load_panel(columns, width + k)
+        c, d = load_panel(columns, 2 * width + k), load_panel(columns, 3 * width + k)
+        for j in range(n):
+            row = fma(a, at(weights, j), load_panel(matrix, j * width + k))
+            row = fma(b, at(weights, width + j), row)
+            row = fma(c, at(weights, 2 * width + j), row)
+            store(matrix, j * width + k, fma(d, at(weights, 3 * width + j), row))
 
 
 @reordering_kernel
@@ -18,17 +44,21 @@ def propagate_signs(covariance: Array, signs: Array, sweeps: int, sites: Array) 
     """Write, for each entry, a precision and a mean that stand in for its sign, as a reading would.
 
     The third row of `sites` gets the probability of each sign given the others. `covariance` is
-    the prior's, and is overwritten. The last entries are taken first: those that tell most in the
-    end should lead, as the sweeps then go from coarse to fine.
+    the prior's. The last entries are taken first: those that tell most in the end should lead, as
+    the sweeps then go from coarse to fine.
     """
     n = len(signs)
-    work = np.zeros((2, n))
-    mean, column = work[0], work[1]
+    width = -(-n // PANEL) * PANEL
+    posterior, mean, waiting = allocate((n, width)), allocate((n,)), 0
+    columns, weights = allocate((_GROUP, width)), allocate((_GROUP, width))
     for i in range(n):
-        sites[0, i] = sites[1, i] = 0.0
+        sites[0, i] = sites[1, i] = mean[i] = 0.0
+        for j in range(width):
+            posterior[i, j] = covariance[i, j] if j < n else 0.0
     for _ in range(sweeps):
         for i in range(n - 1, -1, -1):
-            variance = covariance[i, i]
+            _read_row(posterior, i, columns, weights, waiting)
+            variance = columns[waiting, i]
             precision = 1 / variance - sites[0, i]  # Without this sign.
             if not (variance > 0 and precision > 0):
                 continue
@@ -44,8 +74,8 @@ def propagate_signs(covariance: Array, signs: Array, sweeps: int, sites: Array) 
             shift = (new_mean - mean[i]) / variance
             shrink = (variance - (1 - share) / precision) / (variance * variance)
             for j in range(n):
-                column[j] = covariance[i, j]
-                mean[j] += shift * column[j]
-            for j in range(n):
-                for k in range(n):
-                    covariance[j, k] -= shrink * column[j] * column[k]
+                mean[j] += shift * columns[waiting, j]
+                weights[waiting, j] = -shrink * columns[waiting, j]
+            waiting = (waiting + 1) % _GROUP
+            if waiting == 0:
+                _add_group(posterior, columns, weights)

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import approx_fprime
+from scipy.stats import norm
 
 import fastrbf
 from fastrbf.parts.failures import failure_model
@@ -19,12 +20,39 @@ def test_propagation_gives_the_moments_of_draws_with_those_signs():
     rng, signs = np.random.default_rng(0), np.array([1.0, -1, 1, 1])
     root = rng.standard_normal((4, 6))
     prior, sites = root @ root.T, np.empty((3, 4))
-    propagate_signs(prior.copy(), signs, 10, sites)
+    propagate_signs(prior, signs, 10, sites)
     covariance = np.linalg.inv(np.linalg.inv(prior) + np.diag(sites[0]))
     draws = rng.standard_normal((400_000, 6)) @ root.T
     draws = draws[(draws * signs > 0).all(axis=1)]
     assert_allclose(covariance @ (sites[0] * sites[1]), draws.mean(axis=0), rtol=0.05)
     assert_allclose(covariance.diagonal(), draws.var(axis=0), rtol=0.15)
+
+
+def sites_by_dense_solves(prior, signs, sweeps):
+    precisions, readings, chances = sites = np.zeros((3, len(signs)))
+    for i in np.tile(np.arange(len(signs))[::-1], sweeps):
+        precisions[i] = 0
+        covariance = np.linalg.inv(np.linalg.inv(prior) + np.diag(precisions))
+        centre, deviation = covariance[i] @ (precisions * readings), covariance[i, i] ** 0.5
+        score = signs[i] * centre / deviation
+        chances[i] = norm.cdf(score)
+        hazard = norm.pdf(score) / chances[i]
+        share = hazard * (score + hazard)
+        precisions[i] = share / (1 - share) / deviation**2
+        readings[i] = centre + signs[i] * deviation * hazard / share
+    return sites
+
+
+@pytest.mark.parametrize("n", [1, 3, 4, 5, 16, 17, 42])
+@pytest.mark.parametrize("sweeps", [1, 3])
+def test_propagation_matches_dense_solves_and_leaves_the_prior(n, sweeps):
+    rng = np.random.default_rng(n)
+    root, signs = rng.standard_normal((n, 2 * n)), rng.choice([-1.0, 1.0], n)
+    prior, sites = root @ root.T, np.empty((3, n))
+    expected = sites_by_dense_solves(prior, signs, sweeps)
+    propagate_signs(prior, signs, sweeps, sites)
+    assert_allclose(sites, expected, rtol=1e-9)
+    assert np.array_equal(prior, root @ root.T)
 
 
 @pytest.mark.parametrize("count", [80, 400])

@@ -47,7 +47,7 @@ class FailureModel:
         self._nodes = (U - self._origin) @ metric
         covariance = self._covariance(self._nodes)[0] + TUNING.nugget * np.eye(len(U))
         sites = np.ones((3, len(U)))
-        propagate_signs(covariance.copy(), np.where(failed, 1.0, -1.0), TUNING.sweeps, sites)
+        propagate_signs(covariance, np.where(failed, 1.0, -1.0), TUNING.sweeps, sites)
         precisions, readings, chances = sites
         covariance += np.diag(1 / np.maximum(precisions, 1e-30))
         cholesky, singular = lapack.dpotrf(covariance, lower=1)
