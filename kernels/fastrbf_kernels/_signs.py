@@ -5,13 +5,14 @@ Rasmussen and Williams (2006), Algorithm 3.5, with a step in place of the probit
 
 import math
 
+from fastrbf_kernels._cholesky import ROWS, subtract_rows
 from fastrbf_kernels._jit import Array, greater, leaf, lesser, reordering_kernel
 from fastrbf_kernels._memory import allocate
 from fastrbf_kernels._simd import PANEL, at, fma, load_panel, store
 
 _MIN_PRECISION = 1e-9
 _MIN_SCORE = -30.0  # Below it the normal distribution function nears underflow.
-_GROUP = 4  # Rank-one updates that share one pass over the matrix, which outgrows the first cache.
+_GROUP = 16  # Rank-one updates that share one pass over the matrix, which outgrows the L1 cache.
 
 
 @leaf
@@ -21,22 +22,8 @@ def _read_row(matrix: Array, i: int, columns: Array, weights: Array, waiting: in
     for k in range(0, width, PANEL):
         row = load_panel(matrix, i * width + k)
         for own in range(0, waiting * width, width):
-            row = fma(load_panel(columns, own + k), at(weights, own + i), row)
+            row = fma(load_panel(columns, own + k), -at(weights, own + i), row)
         store(columns, waiting * width + k, row)
-
-
-@leaf
-def _add_group(matrix: Array, columns: Array, weights: Array) -> None:
-    """matrix += weightsᵀ columns."""
-    n, width = matrix.shape
-    for k in range(0, width, PANEL):
-        a, b = load_panel(columns, k), load_panel(columns, width + k)
-        c, d = load_panel(columns, 2 * width + k), load_panel(columns, 3 * width + k)
-        for j in range(n):
-            row = fma(a, at(weights, j), load_panel(matrix, j * width + k))
-            row = fma(b, at(weights, width + j), row)
-            row = fma(c, at(weights, 2 * width + j), row)
-            store(matrix, j * width + k, fma(d, at(weights, 3 * width + j), row))
 
 
 @reordering_kernel
@@ -50,7 +37,8 @@ def propagate_signs(covariance: Array, signs: Array, sweeps: int, sites: Array) 
     n = len(signs)
     width = -(-n // PANEL) * PANEL
     posterior, mean, waiting = allocate((n, width)), allocate((n,)), 0
-    columns, weights = allocate((_GROUP, width)), allocate((_GROUP, width))
+    columns = allocate((_GROUP, width))
+    weights = allocate((_GROUP + 1, width))  # subtract_rows reads past the last row that it uses.
     for i in range(n):
         sites[0, i] = sites[1, i] = mean[i] = 0.0
         for j in range(width):
@@ -75,7 +63,9 @@ def propagate_signs(covariance: Array, signs: Array, sweeps: int, sites: Array) 
             shrink = (variance - (1 - share) / precision) / (variance * variance)
             for j in range(n):
                 mean[j] += shift * columns[waiting, j]
-                weights[waiting, j] = -shrink * columns[waiting, j]
+                weights[waiting, j] = shrink * columns[waiting, j]
             waiting = (waiting + 1) % _GROUP
             if waiting == 0:
-                _add_group(posterior, columns, weights)
+                for top in range(0, n, ROWS):
+                    for block in range(0, width, PANEL):
+                        subtract_rows(posterior, top, n, block, weights, columns, 0, _GROUP)
