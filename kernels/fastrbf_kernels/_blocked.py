@@ -20,6 +20,7 @@ from fastrbf_kernels._atomic import (
 )
 from fastrbf_kernels._basis import Basis, right_hand_side
 from fastrbf_kernels._jit import Array, IntArray, greater, keep_small, kernel, leaf, lesser
+from fastrbf_kernels._memory import DOUBLES_PER_LINE
 from fastrbf_kernels._simd import (
     PANEL,
     WIDE,
@@ -36,7 +37,6 @@ from fastrbf_kernels._triangular import row_start
 FORWARD_BLOCK, BACKWARD_BLOCK = WIDE, 8 * WIDE
 """A block of the transpose has a short piece of each row, so it must be wider."""
 _ROWS_AHEAD = 4
-_CACHE_LINE = 8  # In doubles.
 
 
 @kernel
@@ -136,7 +136,7 @@ def _subtract_rows(factor: Array, top: int, end: int, low: int, high: int, rows:
                 x1, x2, x3 = -x[end - 2], -x[end - 3], -x[end - 4]
             for k in range(low, high, PANEL):
                 # The pieces are too short and too far apart for the processor to foresee.
-                for line in range(k, k + PANEL, _CACHE_LINE):
+                for line in range(k, k + PANEL, DOUBLES_PER_LINE):
                     prefetch(factor, a0 + line)
                     prefetch(factor, a1 + line)
                     prefetch(factor, a2 + line)

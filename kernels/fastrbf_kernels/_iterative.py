@@ -10,6 +10,7 @@ import numpy as np
 
 from fastrbf_kernels._basis import Basis, padded, radial_row
 from fastrbf_kernels._jit import Array, IntArray, keep_small, kernel
+from fastrbf_kernels._memory import DOUBLES_PER_LINE
 from fastrbf_kernels._simd import (
     PANEL,
     WIDE,
@@ -50,7 +51,7 @@ def multiply(start: int, stop: int, packed: Array, cuts: IntArray, x: Array, out
         for i in range(cuts[p], cuts[p + 1]):
             row, own, whole, products = row_start(i), at(x, i), i & -PANEL, fill_panel(0.0)
             for k in range(0, whole, PANEL):
-                for line in range(0, PANEL, 8):
+                for line in range(0, PANEL, DOUBLES_PER_LINE):
                     prefetch(packed, row + k + line + _AHEAD)
                 entries = load_panel(packed, row + k)
                 products = fma(entries, load_panel(x, k), products)

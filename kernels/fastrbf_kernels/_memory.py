@@ -6,6 +6,7 @@ from numba import types
 from numba.extending import intrinsic
 
 CACHE_LINE = 64
+DOUBLES_PER_LINE = CACHE_LINE // 8
 
 
 @intrinsic
