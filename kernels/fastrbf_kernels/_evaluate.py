@@ -52,10 +52,10 @@ def _prepare_products(basis: Basis, nodes: Array, products: Array) -> bool:
         norm = 0.0
         for k in range(dim):
             x = at(nodes, i * dim + k) - at(basis.frame, k)
-            products[i, k] = factor * x
+            put(products, i * (dim + 1) + k, factor * x)
             norm += x * x
-        products[i, dim] = norm * basis.epsilon_squared
-        widest = greater(widest, products[i, dim])
+        put(products, i * (dim + 1) + dim, norm * basis.epsilon_squared)
+        widest = greater(widest, norm * basis.epsilon_squared)
     for k in range(len(nodes) * (dim + 1), products.size):
         put(products, k, 0.0)
     return basis.kind != LINEAR and (basis.kind < MULTIQUADRIC or widest < _WIDEST_FOR_PRODUCTS)

@@ -3,6 +3,7 @@
 The algebra is set out in `fastrbf_kernels._basis` and `fastrbf_kernels._factor`.
 """
 
+import bisect
 import itertools
 import math
 from typing import NamedTuple
@@ -100,7 +101,7 @@ class Factor:
 
     def unchanged_since(self, mark: int) -> int:
         """How many leading nodes are as they were at the mark."""
-        return int(self._stamps[: self.count].searchsorted(mark))
+        return bisect.bisect_left(self._stamps, mark, 0, self.count)
 
     def append(self, points: Array, labels: IntArray, smoothing: Array | None = None) -> None:
         """Add those of the points that are not refused, at O(n²) each."""
@@ -236,6 +237,7 @@ class Factor:
 
     def _start(self, anchors: Array, labels: IntArray, smoothing: Array, room: int) -> None:
         self.count, self.n_anchors, self._inverse = 0, len(anchors), (0, 0, np.zeros(0))
+        self._stamps: list[int] = []
         self._allocate(room)
         self.packed[_diagonal_places(len(anchors))] = 1.0
         self._note(anchors, labels, smoothing)
@@ -244,7 +246,7 @@ class Factor:
         # Spare rows cost no memory until they are written, and put off copying a large factor.
         room, dim, q = wanted + max(16, wanted // 64), self.basis.frame.shape[1], self.n_anchors
         self._points, self._smoothing = np.empty((room, dim)), np.empty(room)
-        self._labels, self._stamps = np.empty(room, np.int64), np.empty(room, np.int64)
+        self._labels = np.empty(room, np.int64)
         self.columns = aligned_zeros(dim + q, padded(room))
         self.packed = np.zeros(room * (room + 1) // 2 + WIDE)
         self._scratch = np.empty(q), np.zeros(padded(room + len(self.basis.recipe)))
@@ -253,7 +255,7 @@ class Factor:
         """Make room. The factor's memory grows by half, so copies cost O(n) per node."""
         old, count = dict(vars(self)), self.count
         self._allocate(max(wanted, int(1.22 * len(self._points))))
-        for name in ("_points", "_labels", "_stamps", "_smoothing"):
+        for name in ("_points", "_labels", "_smoothing"):
             getattr(self, name)[:count] = old[name][:count]
         self.columns[:, :count] = old["columns"][:, :count]
         used = count * (count + 1) // 2
@@ -262,7 +264,7 @@ class Factor:
     def _note(self, points: Array, labels: IntArray, smoothing: Array) -> None:
         new = slice(self.count, self.count + len(points))
         self._points[new], self._labels[new], self._smoothing[new] = points, labels, smoothing
-        self._stamps[new] = next(_stamps)
+        self._stamps[new] = [next(_stamps)] * len(points)
         self.count = new.stop
 
     def _extend(self, points: Array, labels: IntArray, smoothing: Array) -> float:

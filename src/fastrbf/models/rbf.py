@@ -169,7 +169,8 @@ class RBFModel:
     def __call__(self, Y: ArrayLike) -> Any:
         """The model's values."""
         points, single = self._read_points(Y, "Y")
-        values = self._interpolant()(points).reshape(len(points), *self._values.shape[1:])
+        values = self._interpolant()(points)
+        values = values[:, 0] if self._values.ndim == 1 else values
         return values[0] if single else values
 
     def gradient(self, Y: ArrayLike) -> Array:
@@ -251,7 +252,8 @@ class RBFModel:
 
     def _interpolant(self) -> Interpolant:
         if self._stale or self._fit is None:
-            values = self._values.reshape(len(self._values), -1).take(self._factor.labels, 0).T
+            values = self._values.take(self._factor.labels, 0)
+            values = values[None] if values.ndim == 1 else values.T
             self._fit, self._stale = Interpolant(self._factor, values, self._fit), False
         return self._fit
 
