@@ -2,6 +2,7 @@
 
 import ast
 import collections
+import functools
 import graphlib
 import inspect
 import pickle
@@ -45,6 +46,7 @@ def modules(package):
         yield name.removesuffix(".__init__"), ast.parse(path.read_text(encoding="utf-8"))
 
 
+@functools.cache
 def imports(package):
     """The modules that each imports, those in functions and for annotations too."""
     trees = dict(modules(package))
