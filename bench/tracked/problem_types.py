@@ -70,6 +70,25 @@ def failures(**keywords):
     return fastrbf.minimize(lambda x: np.nan if x[0] < 0.38 else valley(x), BOX, **keywords)
 
 
+def named(**keywords):
+    """Discrete and conditional variables, and an objective that is a function of them too."""
+    variables = {
+        "a": fastrbf.Real(0, 1),
+        "b": fastrbf.Real(0, 1, step=0.05),
+        "c": fastrbf.Ordinal([0.1, 0.4, 0.5, 0.9]),
+        "d": fastrbf.Real(0, 1, when={"c": 0.4}),
+    }
+
+    def outputs(point):
+        x = np.array([point.get(name, 0.0) for name in variables])
+        return {"mass": valley(x), "offsets": x - 0.37}
+
+    def cost(out, point):
+        return out["mass"] + out["offsets"] @ out["offsets"] + point["c"] / 10
+
+    return fastrbf.minimize(outputs, variables, objective=cost, **keywords)
+
+
 def plain(**keywords):
     return fastrbf.minimize(valley, BOX, **keywords)
 
@@ -84,6 +103,7 @@ KINDS = {
     "candidates": (candidates, "candidates"),
     "batches": (batches, "batch_size"),
     "failures": (failures, "minimize"),
+    "named": (named, "Ordinal"),
 }
 
 

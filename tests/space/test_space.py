@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from scipy.optimize import Bounds
 
 from fastrbf.space import Categorical, Integer, Real, Space
+from fastrbf.space.moves import neighbours
 
 NAMED = {
     "rate": Real(1e-5, 0.3, log=True),
@@ -83,7 +84,7 @@ def test_samples_are_uniform_also_at_integer_bounds():
 def test_lattice_and_neighbours():
     space = Space({"n": Integer(0, 1999), "c": Categorical([1, 2, 3]), "fixed": (1, 1)})
     assert len(np.unique(np.vstack(list(space.lattice())), axis=0)) == space.size == 6000
-    around = space.from_unit(space.neighbours(space.to_unit(np.array([0.0, 1, 1]))))
+    around = space.from_unit(neighbours(space, space.to_unit(np.array([0.0, 1, 1]))))
     assert sorted(around[:, :2].tolist()) == [[0, 0], [0, 2], [1, 1]]
     assert len(next(Space([(0, 9)] * 40, True).lattice())) == 4096
 

@@ -11,7 +11,8 @@ from scipy.optimize import LinearConstraint
 
 from fastrbf.space import Categorical, Integer, Ordinal, Real, Space
 from fastrbf.space.feasible import feasible_sample
-from fastrbf.space.moves import paired_moves, single_moves
+from fastrbf.space.levels import ListedLevels, nearest_level
+from fastrbf.space.moves import neighbours, paired_moves, single_moves
 
 TREE = {
     "decay": Ordinal([0.5, 0.9, 0.99], when={"schedule": "steps"}),
@@ -52,7 +53,7 @@ def test_the_values_of_a_discrete_variable(variable, values):
     assert [p["v"] for p in points(space, next(space.lattice()))] == values
     assert {p["v"] for p in points(space, space.sample(np.random.default_rng(0), 99))} == {*values}
     middle = space.to_unit(space.to_rows({"v": values[1]})[0])[0]
-    assert [p["v"] for p in points(space, space.neighbours(middle))] == [values[0], values[2]]
+    assert [p["v"] for p in points(space, neighbours(space, middle))] == [values[0], values[2]]
     assert Space({"v": space.variables[0]}).variables == space.variables
 
 
@@ -68,6 +69,35 @@ def test_points_that_differ_only_in_inactive_variables_are_one():
     assert rows[0].tolist() == rows[1].tolist()
     with pytest.raises(ValueError, match="lacks the variable 'schedule'"):
         space.to_rows({"solver": "adam"})
+
+
+def test_rows_become_points_of_their_own_with_the_users_types():
+    space = Space(TREE | {"n": Integer(0, 9), "x": Real(0, 1)})
+    told = [
+        {"solver": "lbfgs", "n": 1, "x": 1.0},
+        {"decay": 0.9, "solver": "sgd", "schedule": "steps", "momentum": 0.0, "n": 0, "x": 0.3},
+        {"solver": "adam", "schedule": "flat", "n": 1, "x": 0.0},
+        {"solver": "lbfgs", "n": 1, "x": 1.0},
+    ]
+    rows = space.to_rows(told)[0]
+    found = space.to_points(rows)
+    assert repr(found) == repr([space.to_point(tuple(row)) for row in rows]) == repr(told)
+    assert found[0] is not found[3]
+    assert space.to_points(rows[:0]) == []
+    assert space.to_columns(rows)["schedule"] == [None, "steps", "flat", None]
+
+
+def test_neighbours_at_several_strides_stop_at_the_bounds():
+    space = Space({"n": Integer(0, 9), "s": Real(0, 1, step=0.25, when={"n": 1})})
+    u = space.to_unit(space.to_rows({"n": 1, "s": 0.75})[0])[0]
+    found = [tuple(point.values()) for point in points(space, neighbours(space, u, [1, 3]))]
+    assert found == [(0,), (1, 0.5), (2,), (1, 1), (0,), (1, 0), (4,), (1, 1)]
+
+
+def test_any_position_rounds_to_a_level_that_exists():
+    positions = np.array([np.nan, -np.inf, -0.3, 1.4, 7, np.inf])
+    levels = nearest_level(ListedLevels([1, 2, 4]), positions)
+    assert levels.tobytes() == np.array([0.0, 0, 0, 1, 2, 2]).tobytes()
 
 
 def test_moves_stay_admissible():

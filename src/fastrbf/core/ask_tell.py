@@ -218,8 +218,7 @@ class AskTell:
 
     def points(self, rows: Iterable[Row]) -> Any:
         """Rows as an array, or as a list of dicts if the variables have names."""
-        array = np.array(list(rows)).reshape(-1, self.space.n_variables)
-        return array if self.space.names is None else [self.space.to_point(r) for r in array]
+        return self.space.to_points(np.array(list(rows)).reshape(-1, self.space.n_variables))
 
     def _choose(self, wanted: int, fixed: Fixed) -> Asked | None:
         if not self.has_budget:

@@ -139,14 +139,14 @@ class Goal:
         if self.layout is None or function.call is None:
             return values
         call, scalar = function.call, i < self.n_objectives
-        is_vector = self.layout.form == "array" and len(self.layout.shapes[0]) == 1
-        pack: Any = np.asarray if is_vector else self.layout.pack
-        points = map(self._space.to_point, self._space.from_unit(U)) if function.takes_x else None
+        columns = [self.layout.pack_each(Y.copy())]
+        if function.takes_x:
+            columns.append(self._space.to_points(self._space.from_unit(U)))
         # A prediction may lie where no true outputs do, and so outside the function's domain.
         with np.errstate(all="ignore"):
-            for j, y in enumerate(Y.copy()):
+            for j, arguments in enumerate(zip(*columns, strict=True)):
                 try:
-                    value = call(pack(y)) if points is None else call(pack(y), next(points))
+                    value = call(*arguments)
                     values[j] = value if scalar else np.ravel(value)
                 except Exception:
                     continue

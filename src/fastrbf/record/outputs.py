@@ -1,6 +1,7 @@
 """What an evaluation returns, as one vector of floats and a layout that names its parts."""
 
 import functools
+import itertools
 import math
 import reprlib
 from collections.abc import Iterable, Mapping
@@ -60,6 +61,19 @@ class Layout:
         if self.form == "named":
             return dict(zip(self.names, parts, strict=True))
         return tuple(parts) if self.form == "pair" else parts[0]
+
+    def pack_each(self, vectors: Array) -> Iterable[Any]:
+        """Each row as `pack` gives it, but sooner."""
+        columns = [
+            vectors[:, where].reshape(len(vectors), *shape)
+            if shape
+            else vectors[:, where.start].tolist()
+            for where, shape in zip(self.slices.values(), self.shapes, strict=True)
+        ]
+        parts = zip(*columns, strict=True)
+        if self.form == "named":
+            return map(dict, map(zip, itertools.repeat(self.names), parts))
+        return parts if self.form == "pair" else columns[0]
 
     def align(self, vector: Array, source: "Layout") -> Array:
         """A vector of another layout in this one. What it lacks is NaN."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from fastrbf._types import Array
 from fastrbf.space import Space
+from fastrbf.space.moves import neighbours
 from fastrbf.space.repair import project
 
 
@@ -55,7 +56,7 @@ def ascend(
         found = trials.reshape(-1, space.dim)
         if not space.continuous.all():
             for owner, point in enumerate(points):
-                near = space.neighbours(point)
+                near = neighbours(space, point)
                 near = near[rng.permutation(len(near))[: TUNING.max_neighbours]]
                 found, owners = np.vstack([found, near]), np.r_[owners, np.full(len(near), owner)]
         found = space.snap(np.minimum(np.maximum(found, box[0]), box[1]))

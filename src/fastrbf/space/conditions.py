@@ -60,7 +60,11 @@ def active_entries(conditions: list[Condition], rows: Array) -> BoolArray:
     """Tell which entries of the rows exist."""
     active = np.ones(rows.shape, dtype=bool)
     for child, parent, allowed in conditions:
-        active[..., child] &= active[..., parent] & (rows[..., parent, None] == allowed).any(-1)
+        if len(allowed) == 1:  # NumPy is slow to reduce across short rows.
+            holds = rows[..., parent] == allowed[0]
+        else:
+            holds = (rows[..., parent, None] == allowed).any(-1)
+        active[..., child] &= active[..., parent] & holds
     return active
 
 

@@ -44,9 +44,8 @@ class _Block:
     def values(self, space: Encoding, rows: Array) -> Array:
         if self.function is None:
             return rows @ np.transpose(self.matrix)  # type: ignore[arg-type]
-        points = rows.copy() if space.names is None else map(space.to_point, rows)
         # Copied at once, since a function may hand back the same buffer every time.
-        results = [np.array(self.function(point, *self.args)) for point in points]
+        results = [np.array(self.function(point, *self.args)) for point in space.to_points(rows)]
         try:
             values = np.array(results).reshape(len(rows), -1)
             if values.dtype.kind not in "iuf":
@@ -227,9 +226,7 @@ def _dense(matrix: Any) -> Array:
 def _supplied_jacobian(space: Encoding, block: _Block, rows: Array) -> Array:
     assert block.jacobian is not None
     shape = (len(block.low), space.n_variables)
-    results = [
-        np.atleast_2d(_dense(block.jacobian(space.to_point(row), *block.args))) for row in rows
-    ]
+    results = [np.atleast_2d(_dense(block.jacobian(x, *block.args))) for x in space.to_points(rows)]
     if results[0].shape != shape and (1 not in shape or results[0].shape != shape[::-1]):
         raise ValueError(f"the jac of {block.name} has shape {results[0].shape}, not {shape}")
     return np.reshape(results, (len(rows), *shape))

@@ -7,6 +7,7 @@
   becomes one-hot columns less the first, so that a linear polynomial keeps full rank.
 """
 
+import itertools
 import math
 from collections.abc import Iterator
 from typing import Any
@@ -237,21 +238,6 @@ class Encoding:
         """Draw `m` uniform admissible unit points, ignoring the constraints."""
         return self.spread(rng.random((m, len(self.free))))
 
-    def neighbours(self, u: Array, stride: int = 1) -> Array:
-        """Return the points that differ from `u` in one choice, or by `stride` levels in one."""
-        row = self.from_unit(u)
-        start = self.to_levels(row)
-        changed = np.tile(self.owner[self.integers], 2)
-        values = start[changed] + np.repeat([-stride, stride], self.integers.size)
-        values = np.clip(values, self.first_level[changed], self.last_level[changed])
-        for i, _ in self.categories:
-            changed = np.append(changed, np.full(int(self.upper[i]) + 1, i))
-            values = np.append(values, np.arange(self.upper[i] + 1))
-        moved = (values != start[changed]) & self.active(row)[changed]
-        counted = np.tile(start, (moved.sum(), 1))
-        counted[np.arange(len(counted)), changed[moved]] = values[moved]
-        return self.with_levels(u, counted)
-
     def with_levels(self, U: Array, counted: Array) -> Array:
         """Return unit points with the continuous coordinates of `U` and these discrete levels."""
         U = np.where(self.continuous, U, self.to_unit(self.from_levels(counted)))
@@ -297,20 +283,30 @@ class Encoding:
         """Return a row as the user's objective takes it: a new array or dict."""
         if self.names is None:
             return np.array(row, dtype=float)
-        row = np.asarray(row)
-        point = {self.names[i]: self.value(i, number) for i, number in enumerate(row.tolist())}
+        return self.to_points(np.array([row]))[0]
+
+    def to_points(self, rows: Array) -> Any:
+        """Return rows as a new array, or as a list of dicts if the variables are named."""
+        if self.names is None:
+            return np.array(rows, dtype=float, order="C")
+        values = zip(*self._values_by_variable(rows), strict=True)
+        items: Iterator[Any] = map(zip, itertools.repeat(self.names), values)
         if self.conditions:
-            for i in np.flatnonzero(~self.active(row)):
-                del point[self.names[i]]
-        return point
+            items = map(itertools.compress, items, self.active(rows).tolist())
+        return list(map(dict, items))
 
     def to_columns(self, rows: Array) -> dict[str, list[Any]]:
         """Return rows as a table of the user's values, with None for an inactive variable."""
-        active = self.active(rows)
+        columns = zip(self._values_by_variable(rows), self.active(rows).T.tolist(), strict=True)
         return {
-            name: [
-                self.value(i, number) if exists else None
-                for number, exists in zip(rows[:, i].tolist(), active[:, i], strict=True)
-            ]
-            for i, name in enumerate(self.labels)
+            name: [value if exists else None for value, exists in zip(*column, strict=True)]
+            for name, column in zip(self.labels, columns, strict=True)
         }
+
+    def _values_by_variable(self, rows: Array) -> list[list[Any]]:
+        columns = rows.T.tolist()
+        for i, variable in enumerate(self.variables):
+            if not isinstance(variable, Real):
+                values = {number: self.value(i, number) for number in set(columns[i])}
+                columns[i] = [values[number] for number in columns[i]]
+        return columns

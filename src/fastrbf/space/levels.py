@@ -46,14 +46,14 @@ class ListedLevels:
 
     def __init__(self, values: Sequence[float]) -> None:
         self._values = np.array(values, dtype=float)
-        self.last = len(values) - 1
+        self._ranks, self.last = np.arange(len(values), dtype=float), len(values) - 1
         self.low, self.high = float(values[0]), float(values[-1])
         self.step = (self.high - self.low) / self.last if self.last else 1.0
 
     def position(self, values: Array) -> Array:
         """Ranks, linear between the levels and beyond the ends."""
-        beyond = (values - np.clip(values, self.low, self.high)) / self.step
-        return np.interp(values, self._values, np.arange(self.last + 1)) + beyond
+        beyond = (values - np.minimum(np.maximum(values, self.low), self.high)) / self.step
+        return np.interp(values, self._values, self._ranks) + beyond
 
     def value(self, levels: Array) -> Array:
         """The values of whole levels within 0 and `last`."""
@@ -61,8 +61,8 @@ class ListedLevels:
 
 
 def nearest_level(levels: EvenLevels | ListedLevels, positions: Array) -> Array:
-    """Round positions to levels that exist."""
-    return np.minimum(np.maximum(np.rint(np.nan_to_num(positions)), 0.0), levels.last)
+    """Round positions to levels that exist, and NaN to the first."""
+    return np.minimum(np.fmax(np.rint(positions), 0.0), levels.last) + 0.0  # No negative zero.
 
 
 def _as_written(number: float) -> Fraction:

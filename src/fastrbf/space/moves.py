@@ -1,6 +1,7 @@
 """Steps between the admissible points of the discrete variables."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -33,19 +34,34 @@ def inside(U: Array, low: Array, high: Array) -> BoolArray:
     return np.asarray(((low - 1e-12 <= U) & (high + 1e-12 >= U)).all(axis=-1))
 
 
+def neighbours(space: Space, u: Array, strides: Sequence[int] = (1,)) -> Array:
+    """For each stride, the points that differ from `u` in one choice or by it in one level."""
+    row = space.from_unit(u)
+    start, active = space.to_levels(row), space.active(row).tolist()
+    levels, firsts, lasts = start.tolist(), space.first_level.tolist(), space.last_level.tolist()
+    ordered, moves = space.owner[space.integers].tolist(), []
+    for stride in strides:  # Lists this short are quicker than arrays.
+        moves += [(i, max(levels[i] - stride, firsts[i])) for i in ordered]
+        moves += [(i, min(levels[i] + stride, lasts[i])) for i in ordered]
+        moves += [(i, choice) for i, _ in space.categories for choice in range(int(lasts[i]) + 1)]
+    moves = [(i, level) for i, level in moves if active[i] and level != levels[i]]
+    counted = start[None].repeat(len(moves), axis=0)
+    for move, (i, level) in enumerate(moves):
+        counted[move, i] = level
+    return space.with_levels(u, counted)
+
+
 def single_moves(space: Space, u: Array) -> Array:
     """Change one discrete variable of `u`, by strides that grow to span wide ranges."""
     strides = int(math.log(space.steps.max(initial=1), _TUNING.stride_growth)) + 1
-    return distinct(
-        np.vstack([space.neighbours(u, _TUNING.stride_growth**k) for k in range(strides)])
-    )
+    return distinct(neighbours(space, u, [_TUNING.stride_growth**k for k in range(strides)]))
 
 
 def paired_moves(space: Space, u: Array, firsts: Array) -> Array:
     """Follow each of the moves `firsts` by a step in another variable, and add exchanges."""
     start = space.to_levels(space.from_unit(u))
     first, second = (
-        space.to_levels(space.from_unit(U)) - start for U in (firsts, space.neighbours(u))
+        space.to_levels(space.from_unit(U)) - start for U in (firsts, neighbours(space, u))
     )
     i, j = np.nonzero((first != 0) @ (second != 0).T == 0)
     return apply_steps(space, u, np.vstack([first[i] + second[j], _exchanges(space)]))

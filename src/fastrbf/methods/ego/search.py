@@ -14,6 +14,7 @@ from fastrbf.models.kriging import Kriging
 from fastrbf.parts.contract import Context
 from fastrbf.parts.failures import failure_model
 from fastrbf.search.refine import feasible_sample, refine
+from fastrbf.space.moves import neighbours
 
 Merit: TypeAlias = Callable[[Array], Array]
 """One of `Kriging`'s merits, as a function of the moments alone."""
@@ -82,7 +83,7 @@ class Region:
             near = space.snap(leaders[rng.integers(ends)] + steps)
             points = np.vstack([points, near])
             if not space.continuous.all():
-                points = np.unique(np.vstack([points, space.neighbours(leaders[0])]), axis=0)
+                points = np.unique(np.vstack([points, neighbours(space, leaders[0])]), axis=0)
         return points[self.allows(points)]
 
     def descend(self, model: Kriging, merit: Merit, start: Array, tolerance: float = 1e-3) -> Array:

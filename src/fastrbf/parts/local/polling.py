@@ -8,7 +8,7 @@ from fastrbf._types import Array
 from fastrbf.models.scattered import fit_scattered
 from fastrbf.parts.surrogate.scaling import Scaling
 from fastrbf.record.ledger import Ledger
-from fastrbf.space.moves import distinct, paired_moves
+from fastrbf.space.moves import distinct, neighbours, paired_moves
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ def best_neighbour(ledger: Ledger, centre: int) -> Array | None:
     values = Scaling.of("log", ledger.y[indices])(ledger.y[indices])
     model = fit_scattered(offsets[near], values + (ledger.violation[indices] > 0), smooth=False)
 
-    singles = distinct(np.vstack([space.neighbours(u, stride) for stride in TUNING.strides]))
+    singles = distinct(neighbours(space, u, TUNING.strides))
     order = np.argsort(model((singles - u) * stretch)[:, 0], kind="stable")
     points = np.vstack([singles, paired_moves(space, u, singles[order[: TUNING.paired_moves]])])
     scores = model((points - u) * stretch)[:, 0]

@@ -14,7 +14,7 @@ from fastrbf.parts.noisy.window import Window, least_size, ordered_columns
 from fastrbf.parts.surrogate.global_step import GlobalStep
 from fastrbf.parts.surrogate.learnt import LearntSurrogate
 from fastrbf.search.ascent import ascend
-from fastrbf.space.moves import distinct
+from fastrbf.space.moves import distinct, neighbours
 from fastrbf.space.repair import project, snap_and_project
 
 
@@ -184,7 +184,7 @@ class NoisySearch:
         steps *= TUNING.min_radius ** rng.random((count, 1))
         points = space.snap(centre + steps @ window.axes)
         if not space.continuous.all():
-            near = space.neighbours(centre)
+            near = neighbours(space, centre)
             points = distinct(np.vstack([points, near[rng.permutation(len(near))[: count // 2]]]))
         if space.constraints is not None:
             points = project(space, points, np.zeros(space.dim), np.ones(space.dim))
