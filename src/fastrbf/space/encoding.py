@@ -16,7 +16,7 @@ import numpy as np
 
 from fastrbf._types import Array, BoolArray, IntArray
 from fastrbf.space.conditions import active_entries, read_conditions
-from fastrbf.space.levels import ListedLevels, nearest_level
+from fastrbf.space.levels import ListedLevels, grouped, nearest_level
 from fastrbf.space.variables import (
     Categorical,
     Integer,
@@ -48,6 +48,7 @@ class Encoding:
         self.n_variables = len(self.variables)
         self.labels = self.names or tuple(f"x{i}" for i in range(self.n_variables))
         self.levels = {i: own for i, v in enumerate(self.variables) if (own := levels_of(v))}
+        self._level_groups = grouped(self.levels)
         self.former_choices: dict[int, list[Any]] = {}
         limits = np.array([self._limits(i) for i in range(self.n_variables)], dtype=float)
         self.lower: Array = limits[:, 0].copy()
@@ -94,7 +95,9 @@ class Encoding:
         ordered = np.array([not isinstance(v, Categorical) for v in variables], dtype=bool)
         self.integers = np.flatnonzero(ordered & ~self.continuous)
         self._whole = np.flatnonzero(ordered & self.integral[self.owner])
-        self._levelled = [(k, self.levels[i]) for k, i in enumerate(owner) if i in self.levels]
+        self._levelled = grouped(
+            {k: self.levels[i] for k, i in enumerate(owner) if i in self.levels}
+        )
         self._ranked = [(k, own) for k, own in self._levelled if isinstance(own, ListedLevels)]
         self.steps: IntArray = np.where(self.continuous, 0, 1).astype(np.int64)
         self.steps[self.integers] = (self.last_level - self.first_level)[self.owner[self.integers]]
@@ -162,14 +165,14 @@ class Encoding:
     def to_levels(self, rows: Array) -> Array:
         """Return rows in which neighbouring values of every discrete variable differ by 1."""
         counted = np.array(rows, dtype=float)
-        for i, levels in self.levels.items():
+        for i, levels in self._level_groups:
             counted[..., i] = nearest_level(levels, levels.position(counted[..., i]))
         return counted
 
     def from_levels(self, counted: Array) -> Array:
         """Undo `to_levels`, and clip to the bounds."""
         rows = np.minimum(np.maximum(counted, self.first_level), self.last_level)
-        for i, levels in self.levels.items():
+        for i, levels in self._level_groups:
             rows[..., i] = levels.value(rows[..., i])
         return rows
 

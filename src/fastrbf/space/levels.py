@@ -1,8 +1,10 @@
 """The values of a discrete numeric variable other than consecutive integers, counted from 0."""
 
+import copy
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
@@ -26,6 +28,15 @@ class EvenLevels:
         self.high = high if abs(steps - self.last) <= slack else end / self._denominator
         sizes = (self._first, end, end - self._first, self._stride, self._denominator)
         self._fits_floats = max(map(abs, sizes)) < _EXACT_INTEGERS
+        self.kind: object = EvenLevels if self._fits_floats else self
+        """Levels of equal kind can be `joined`."""
+
+    def joined(self, members: Sequence["EvenLevels"]) -> "EvenLevels":
+        """Levels that take a column for each member."""
+        joined = copy.copy(self)
+        for name in ("low", "high", "step", "last", "_first", "_stride", "_denominator"):
+            setattr(joined, name, np.array([getattr(own, name) for own in members], dtype=float))
+        return joined
 
     def position(self, values: Array) -> Array:
         """Count steps from the first level, with fractions."""
@@ -49,6 +60,11 @@ class ListedLevels:
         self._ranks, self.last = np.arange(len(values), dtype=float), len(values) - 1
         self.low, self.high = float(values[0]), float(values[-1])
         self.step = (self.high - self.low) / self.last if self.last else 1.0
+        self.kind: object = self._values.tobytes()
+
+    def joined(self, members: Sequence["ListedLevels"]) -> "ListedLevels":
+        """As that of `EvenLevels`. The members list the same numbers."""
+        return self
 
     def position(self, values: Array) -> Array:
         """Ranks, linear between the levels and beyond the ends."""
@@ -58,6 +74,18 @@ class ListedLevels:
     def value(self, levels: Array) -> Array:
         """The values of whole levels within 0 and `last`."""
         return self._values[levels.astype(np.int64)]
+
+
+def grouped(by_column: Mapping[int, Any]) -> list[tuple[Any, EvenLevels | ListedLevels]]:
+    """Pairs of an index of columns and their levels. One NumPy call then serves many variables."""
+    kinds: dict[object, list[int]] = {}
+    for column, levels in by_column.items():
+        kinds.setdefault(levels.kind, []).append(column)
+    groups: list[tuple[Any, Any]] = []
+    for columns in kinds.values():
+        first, *others = members = [by_column[column] for column in columns]
+        groups.append((np.array(columns), first.joined(members)) if others else (columns[0], first))
+    return groups
 
 
 def nearest_level(levels: EvenLevels | ListedLevels, positions: Array) -> Array:
