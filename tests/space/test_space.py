@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import Bounds
 
-from fastrbf.space import Categorical, Integer, Real, Space
+from fastrbf.space import Categorical, Integer, Ordinal, Real, Space
 from fastrbf.space.moves import neighbours
 
 NAMED = {
@@ -33,10 +33,33 @@ logs = st.builds(
     lambda a, b: Real(10.0**a, 10.0 ** (a + b), True), st.integers(-150, 0), st.integers(1, 300)
 )
 choices = st.builds(lambda count: Categorical(range(count)), st.integers(1, 5))
+stepped = st.builds(
+    lambda first, count, step, log: Real(first * step, (first + count) * step, log, step=step),
+    st.integers(1, 50),
+    st.integers(1, 50),
+    st.sampled_from([0.05, 1 / 3, 7.0, np.pi, 1e-30, 1e25]),
+    st.booleans(),
+)
+stepped_integers = st.builds(
+    lambda low, count, step: Integer(low, low + count * step, step=step),
+    st.integers(-50, 50),
+    st.integers(1, 9),
+    st.integers(2, 9),
+)
+ordinals = st.builds(
+    Ordinal,
+    st.lists(st.sampled_from([-3, 0, 0.47, 1, 2.2, 16, 1e6]), min_size=1, max_size=4, unique=True)
+    | st.just(["low", "mid", "high"]),
+)
+any_variables = st.lists(
+    reals | integers | logs | choices | stepped | stepped_integers | ordinals,
+    min_size=1,
+    max_size=5,
+)
 
 
-@settings(max_examples=150, deadline=None, derandomize=True)
-@given(st.lists(reals | integers | logs | choices, min_size=1, max_size=4))
+@settings(max_examples=300, deadline=None, derandomize=True)
+@given(any_variables)
 def test_the_forms_of_a_point_agree(variables):
     space = Space({f"v{i}": variable for i, variable in enumerate(variables)})
     rng = np.random.default_rng(0)
@@ -52,6 +75,21 @@ def test_the_forms_of_a_point_agree(variables):
     np.testing.assert_array_equal(space.from_unit(space.to_unit(ends)), ends)
     S = space.sample(rng, 9)
     np.testing.assert_array_equal(space.snap(S), S)
+
+
+@settings(max_examples=300, deadline=None, derandomize=True)
+@given(any_variables)
+def test_a_variable_converts_among_others_as_it_does_alone(variables):
+    space = Space({f"v{i}": variable for i, variable in enumerate(variables)})
+    U = np.random.default_rng(0).uniform(-0.2, 1.2, (30, space.dim))
+    rows, counted = space.from_unit(U), space.to_levels(space.from_unit(U))
+    for i, variable in enumerate(variables):
+        alone, own = Space({"v": variable}), space.owner == i
+        np.testing.assert_array_equal(rows[:, [i]], alone.from_unit(U[:, own]))
+        np.testing.assert_array_equal(space.snap(U)[:, own], alone.snap(U[:, own]))
+        np.testing.assert_array_equal(counted[:, [i]], alone.to_levels(rows[:, [i]]))
+    np.testing.assert_array_equal(space.from_levels(counted), rows)
+    np.testing.assert_array_equal(space.from_unit(U[0]), rows[0])
 
 
 def test_layout_and_types():

@@ -9,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import LinearConstraint
 
+from fastrbf import minimize
 from fastrbf.space import Categorical, Integer, Ordinal, Real, Space
 from fastrbf.space.feasible import feasible_sample
 from fastrbf.space.levels import ListedLevels, nearest_level
@@ -92,6 +93,12 @@ def test_neighbours_at_several_strides_stop_at_the_bounds():
     u = space.to_unit(space.to_rows({"n": 1, "s": 0.75})[0])[0]
     found = [tuple(point.values()) for point in points(space, neighbours(space, u, [1, 3]))]
     assert found == [(0,), (1, 0.5), (2,), (1, 1), (0,), (1, 0), (4,), (1, 1)]
+
+
+def test_an_ordinals_least_value_is_found_beside_a_log_scale():
+    variables = {"rate": Real(1e-3, 1, log=True), "size": Ordinal([16, 32, 64, 128])}
+    result = minimize(lambda x: x["size"] + np.log(x["rate"]) ** 2, variables, max_evals=20, seed=0)
+    assert result.x["size"] == 16
 
 
 def test_any_position_rounds_to_a_level_that_exists():

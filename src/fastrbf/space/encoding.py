@@ -141,9 +141,8 @@ class Encoding:
         if self._reaches_high:  # Then one clipping serves.
             return np.minimum(np.maximum(self._origin + U * self._span, self._low), self._high)
         X = self._origin + np.minimum(np.maximum(U, 0.0), 1.0) * self._span
-        if self._log.size:
-            X[..., self._log] = np.exp(X[..., self._log])
-            X = np.where(U <= 0.0, self._low, X)
+        if (log := self._log).size:
+            X[..., log] = np.where(U[..., log] <= 0.0, self._low[log], np.exp(X[..., log]))
         if self._whole.size:
             X[..., self._whole] = np.rint(X[..., self._whole]) + 0.0  # No negative zero.
         for k, levels in self._levelled:
