@@ -132,6 +132,18 @@ def test_a_small_space_spends_its_repeats_on_the_contenders(batch_size):
     assert np.isin(result.history.x, [1, 2]).mean() > 0.55
 
 
+@pytest.mark.parametrize("deviation", [0.0, 0.01])
+def test_a_small_space_is_not_left_untried_for_endless_repeats(deviation):
+    """Both ends of the first variable read alike, so the model takes it for inert."""
+    fun = with_noise(lambda x: 0.3 * abs(x[0] - 1) + 0.3 * abs(x[1] - 1) ** 1.5, deviation)
+    X = np.array([[i, j] for i in (0, 2) for j in range(5)] * 2, dtype=float)
+    variables = [fastrbf.Integer(0, 2), fastrbf.Integer(0, 4)]
+    result = fastrbf.minimize(
+        fun, variables, x0=X, y0=[fun(x) for x in X], noisy=True, max_evals=40, seed=0
+    )
+    assert result.x.tolist() == [1, 1]
+
+
 def test_fixed_variables_give_the_mean_of_the_replicates():
     result = told([[1.0]] * 4, [1.0, 2.0, 4.0, 5.0], [(1, 1)]).result()
     assert (result.fun, result.fun_std) == pytest.approx((3.0, np.sqrt(10 / 12)))

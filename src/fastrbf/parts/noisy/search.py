@@ -98,7 +98,15 @@ class NoisySearch:
     def _among(self, points: Array) -> Proposal | None:
         if not self._overall.ready():
             return None
-        return self._most_informative(self._overall, points[self._space.violation(points) == 0])
+        ledger, points = self._ledger, points[self._space.violation(points) == 0]
+        proposal = self._most_informative(self._overall, points)
+        if proposal is None or (earlier := ledger.find(proposal.u)) is None:
+            return proposal
+        if len(replicates(ledger, earlier)) < len({told.row for told in ledger.told}):
+            return proposal
+        # A model that is wrongly sure would repeat for ever, and only a new point can refute it.
+        untried = points[[not ledger.is_taken(u) for u in points]]
+        return self._most_informative(self._overall, untried) or proposal
 
     def _local_step(self) -> Proposal | None:
         self._lowest = best_reading(self._ledger)
