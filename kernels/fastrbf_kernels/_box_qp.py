@@ -8,7 +8,12 @@ import math
 
 import numpy as np
 
-from fastrbf_kernels._jit import Array, IntArray, leaf, reordering_kernel
+from fastrbf_kernels._jit import (
+    Array,
+    IntArray,
+    reordering_kernel,
+    reordering_leaf,
+)
 
 # Added to the diagonal, relatively, so that a flat direction is neither followed nor divided by.
 _SHIFT = 1e-13
@@ -16,7 +21,7 @@ _FLOOR = 1e-40
 _ROUNDING = 4e-16
 
 
-@leaf
+@reordering_leaf
 def _sweep(H: Array, slope: Array, noise: Array, lower: Array, upper: Array, x: Array) -> bool:
     """Minimise along each coordinate in turn. Return whether any moved."""
     moved = False
@@ -36,7 +41,7 @@ def _sweep(H: Array, slope: Array, noise: Array, lower: Array, upper: Array, x: 
     return moved
 
 
-@leaf
+@reordering_leaf
 def _direction(H: Array, slope: Array, free: IntArray, n: int, L: Array, z: Array) -> None:
     """Put in `z` Newton's step on the face, or else a downhill direction of negative curvature."""
     size = n
@@ -71,7 +76,7 @@ def _direction(H: Array, slope: Array, free: IntArray, n: int, L: Array, z: Arra
             z[i] /= -largest if rate > 0 else largest
 
 
-@leaf
+@reordering_leaf
 def _follow(
     H: Array, slope: Array, lower: Array, upper: Array, x: Array, z: Array, Hz: Array
 ) -> bool:

@@ -7,10 +7,15 @@ import math
 
 import numpy as np
 
-from fastrbf_kernels._jit import Array, IntArray, inline, reordering_kernel
+from fastrbf_kernels._jit import (
+    Array,
+    IntArray,
+    reordering_inline,
+    reordering_kernel,
+)
 
 
-@inline
+@reordering_inline
 def _squared_distances(point: Array, columns: Array, out: Array) -> None:
     for j in range(len(out)):
         out[j] = 0.0

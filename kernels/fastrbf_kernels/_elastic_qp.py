@@ -8,7 +8,16 @@ import math
 
 import numpy as np
 
-from fastrbf_kernels._jit import Array, greater, keep_small, kernel, leaf, lesser, reordering_helper
+from fastrbf_kernels._jit import (
+    Array,
+    greater,
+    keep_small,
+    kernel,
+    leaf,
+    lesser,
+    reordering_helper,
+    reordering_leaf,
+)
 
 WORK_ROWS = 7
 _MAX_ITERATIONS = 60
@@ -16,7 +25,7 @@ _TO_BOUNDARY = 0.995
 _BALL_WEIGHT = 1e12
 
 
-@leaf
+@reordering_leaf
 def solve_shifted(M: Array, shift: float, L: Array, right: Array, x: Array) -> bool:
     """Solve (M + shift·I) x = right from M's lower triangle. False if that is not definite."""
     keep_small()

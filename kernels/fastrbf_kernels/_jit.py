@@ -17,6 +17,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Without nnan and ninf, which would delete the checks for NaN and infinity.
 _REORDERING = {"contract", "reassoc", "nsz"}
+_LEAF = {"no_cpython_wrapper": True, "_nrt": False}
 # Options that only save time, and that Numba does not promise to keep.
 _OPTIONAL = ("no_cfunc_wrapper", "no_cpython_wrapper", "no_rewrites", "_nrt", "forceinline")
 # The lean compiler subclasses Numba's private classes, so it serves only releases it was tested on.
@@ -51,7 +52,9 @@ def _jit_enabled() -> Iterator[None]:
 
 
 def _compile(function: Function, cached: bool, **options: Any) -> Function:
-    options = _supported({"no_cfunc_wrapper": True, "no_rewrites": True, **options})
+    # Unless stated, fastmath comes from the first caller, and results would depend on which it was.
+    defaults = {"no_cfunc_wrapper": True, "no_rewrites": True, "fastmath": False}
+    options = _supported(defaults | options)
     if is_lean := _is_lean():
         from fastrbf_kernels._pipeline import LeanCompiler, ignore_literals
 
@@ -119,9 +122,19 @@ def reordering_helper(function: Function) -> Function:
 
 def leaf(function: Function) -> Function:
     """As `helper`, without reference counts, on which threads contend. It cannot allocate."""
-    return _compile(function, cached=False, no_cpython_wrapper=True, _nrt=False)
+    return _compile(function, cached=False, **_LEAF)
+
+
+def reordering_leaf(function: Function) -> Function:
+    """As `leaf`, with the freedom of a `reordering_kernel`."""
+    return _compile(function, cached=False, **_LEAF, fastmath=_REORDERING)
 
 
 def inline(function: Function) -> Function:
     """As `leaf`, for a small function that must melt into its caller's loop."""
-    return _compile(function, cached=False, no_cpython_wrapper=True, _nrt=False, forceinline=True)
+    return _compile(function, cached=False, **_LEAF, forceinline=True)
+
+
+def reordering_inline(function: Function) -> Function:
+    """As `inline`, with the freedom of a `reordering_kernel`."""
+    return _compile(function, cached=False, **_LEAF, forceinline=True, fastmath=_REORDERING)

@@ -10,22 +10,29 @@ import math
 
 import numpy as np
 
-from fastrbf_kernels._jit import Array, IntArray, helper, inline, leaf, reordering_kernel
+from fastrbf_kernels._jit import (
+    Array,
+    IntArray,
+    reordering_helper,
+    reordering_inline,
+    reordering_kernel,
+    reordering_leaf,
+)
 
 
-@inline
+@reordering_inline
 def _rotate(a: Array, b: Array, cos: float, sin: float) -> None:
     for k in range(len(a)):
         a[k], b[k] = cos * a[k] + sin * b[k], cos * b[k] - sin * a[k]
 
 
-@inline
+@reordering_inline
 def _axpy(factor: float, a: Array, b: Array) -> None:
     for k in range(len(a)):
         b[k] += factor * a[k]
 
 
-@leaf
+@reordering_leaf
 def _dot(a: Array, b: Array) -> float:
     total = 0.0
     for k in range(len(a)):
@@ -33,7 +40,7 @@ def _dot(a: Array, b: Array) -> float:
     return total
 
 
-@leaf
+@reordering_leaf
 def _fill_row(point: Array, centre: Array, unit: Array, row: Array) -> None:
     d = len(centre)
     row[0] = 1.0
@@ -47,7 +54,7 @@ def _fill_row(point: Array, centre: Array, unit: Array, row: Array) -> None:
         start += i + 1
 
 
-@leaf
+@reordering_leaf
 def _shift_centre(R: Array, m: int, shift: Array) -> None:
     """Moving the centre multiplies A by a sparse upper triangle, so R stays triangular."""
     d = len(shift)
@@ -62,7 +69,7 @@ def _shift_centre(R: Array, m: int, shift: Array) -> None:
             row[1 + i] -= shift[i] * row[0]
 
 
-@leaf
+@reordering_leaf
 def _insert(Qt: Array, R: Array, m: int) -> None:
     """Rotate the new row R[m] into the triangle."""
     for k in range(m):
@@ -77,7 +84,7 @@ def _insert(Qt: Array, R: Array, m: int) -> None:
         R[m, j] = 0.0
 
 
-@leaf
+@reordering_leaf
 def _delete(Qt: Array, R: Array, m: int, slot: int) -> None:
     """Gather a point's column of Qᵀ in the last row, which is then dropped."""
     last = m - 1
@@ -177,7 +184,7 @@ def drift(Qt: Array, R: Array, A: Array, D: Array, probe: Array) -> float:
     return math.sqrt(_dot(error, error) / m)
 
 
-@leaf
+@reordering_leaf
 def _echelon(U: Array, c: Array, order: IntArray, negligible: float) -> int:
     """Rotate U to echelon form and return its rank (Heath, 1982).
 
@@ -200,7 +207,7 @@ def _echelon(U: Array, c: Array, order: IntArray, negligible: float) -> int:
     return rank
 
 
-@helper
+@reordering_helper
 def _absorb_dependent(U: Array, rank: int, order: IntArray, heads: Array) -> None:
     """Reflect the columns without a pivot into the triangle. The reflectors take their place."""
     p = U.shape[1]
@@ -224,7 +231,7 @@ def _absorb_dependent(U: Array, rank: int, order: IntArray, heads: Array) -> Non
             _axpy(-along, tail, U[i, rank:])
 
 
-@helper
+@reordering_helper
 def _least_singular_value(U: Array, rank: int) -> float:
     """Estimate it from above by LINPACK's two triangular solves."""
     w = np.empty(rank)

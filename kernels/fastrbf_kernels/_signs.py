@@ -6,7 +6,13 @@ Rasmussen and Williams (2006), Algorithm 3.5, with a step in place of the probit
 import math
 
 from fastrbf_kernels._cholesky import ROWS, subtract_rows
-from fastrbf_kernels._jit import Array, greater, leaf, lesser, reordering_kernel
+from fastrbf_kernels._jit import (
+    Array,
+    greater,
+    lesser,
+    reordering_kernel,
+    reordering_leaf,
+)
 from fastrbf_kernels._memory import allocate
 from fastrbf_kernels._simd import PANEL, at, fma, load_panel, store
 
@@ -15,7 +21,7 @@ _MIN_SCORE = -30.0  # Below it the normal distribution function nears underflow.
 _GROUP = 16  # Rank-one updates that share one pass over the matrix, which outgrows the L1 cache.
 
 
-@leaf
+@reordering_leaf
 def _read_row(matrix: Array, i: int, columns: Array, weights: Array, waiting: int) -> None:
     """Write row i, as it is after the updates that are waiting, into the next of `columns`."""
     width = matrix.shape[1]

@@ -13,7 +13,14 @@ import math
 import numpy as np
 
 from fastrbf_kernels._elastic_qp import WORK_ROWS, solve_elastic_qp
-from fastrbf_kernels._jit import Array, greater, keep_small, leaf, lesser, reordering_kernel
+from fastrbf_kernels._jit import (
+    Array,
+    greater,
+    keep_small,
+    lesser,
+    reordering_kernel,
+    reordering_leaf,
+)
 
 LINEAR, SQUARE, HINGE, LARGEST = range(4)
 
@@ -21,7 +28,7 @@ _MAX_ITERATIONS = 15
 _QP_TOLERANCE = 1e-11
 
 
-@leaf
+@reordering_leaf
 def _evaluate(
     values: Array, gradients: Array, hessians: Array, z: Array, rows: Array, slopes: Array
 ) -> None:
@@ -38,7 +45,7 @@ def _evaluate(
         rows[j] = values[j] + 0.5 * total
 
 
-@leaf
+@reordering_leaf
 def _merit(rows: Array, terms: Array, penalties: Array) -> float:
     keep_small()
     total, largest = 0.0, -math.inf

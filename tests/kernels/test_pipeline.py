@@ -2,12 +2,14 @@
 
 import sys
 
+import numba
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
-from fastrbf_kernels._jit import helper, kernel
+from fastrbf_kernels._jit import helper, inline, kernel, leaf
 
 
 @kernel
@@ -73,3 +75,14 @@ def test_references_are_counted_only_where_arrays_are_made_or_returned():
     assert (row.tolist(), sys.getrefcount(table)) == ([4, 5, 6], before + 1)
     del row
     assert sys.getrefcount(table) == before
+
+
+@pytest.mark.parametrize("decorator", [kernel, helper, leaf, inline])
+def test_arithmetic_does_not_depend_on_which_caller_was_compiled_first(decorator):
+    @decorator
+    def rounded(large, small):
+        return (large + small) - large
+
+    hasty = numba.njit(fastmath=True)(lambda large, small: rounded(large, small))
+    careful = numba.njit(lambda large, small: rounded(large, small))
+    assert hasty(1e20, 1.0) == careful(1e20, 1.0) == 0
