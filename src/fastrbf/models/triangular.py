@@ -16,9 +16,6 @@ _FLOPS_PER_READ = 20  # What the processor could do while one entry comes from m
 def solve(packed: Array, rows: Array, first: int, count: int, transposed: bool = False) -> None:
     """Apply L⁻¹ or L⁻ᵀ in place to padded rows. For L⁻¹ the entries before `first` are solved."""
     state = (packed, first, count, transposed)
-    if len(rows) == 1 and count <= LARGE:
-        solve_rows(0, 1, *state, rows)
-        return
     flops = len(rows) * (count**2 - first**2)
     if len(rows) <= FEW and count > LARGE:
         if transposed:
