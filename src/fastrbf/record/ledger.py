@@ -179,6 +179,10 @@ class Ledger:
             self._last_row = key, tuple(self.space.from_unit(u).tolist())
         return self._last_row[1]
 
+    def count_distinct(self) -> int:
+        """How many different points have been evaluated."""
+        return len({told.row for told in self.told})
+
     def find_row(self, row: Row) -> int | None:
         """The latest evaluation of a row."""
         return self._by_row.get(row)

@@ -102,7 +102,7 @@ class NoisySearch:
         proposal = self._most_informative(self._overall, points)
         if proposal is None or (earlier := ledger.find(proposal.u)) is None:
             return proposal
-        if len(replicates(ledger, earlier)) < len({told.row for told in ledger.told}):
+        if len(replicates(ledger, earlier)) < ledger.count_distinct():
             return proposal
         # A model that is wrongly sure would repeat for ever, and only a new point can refute it.
         untried = points[[not ledger.is_taken(u) for u in points]]
@@ -149,7 +149,7 @@ class NoisySearch:
         ledger, noise = self._ledger, local.noise()
         if (lowest := self._lowest) is None or not np.isnan(ledger.noise[lowest]):
             return None
-        repeats = len(ledger) - len({told.row for told in ledger.told})
+        repeats = len(ledger) - ledger.count_distinct()
         doubted = repeats < TUNING.replicates and ledger.y[lowest] <= best.value - noise
         alone = np.count_nonzero(ledger.y[lowest:] < ledger.y[lowest] + TUNING.outlier * noise) == 1
         stale = len(ledger) - lowest > len(self._space.free) + 1 or self._context.left <= 3
