@@ -64,7 +64,7 @@ class AskTell:
         self.settings, self.space = settings, settings.space
         self.choosing_time = 0.0
         self._reader = EvaluationReader(
-            self.space, settings.goal, settings.expected, settings.noisy
+            self.space, settings.goal, settings.expected, bool(settings.noisy)
         )
         self._restore(stored)
         self.returns = Returns(settings, self._state.archive)

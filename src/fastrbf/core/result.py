@@ -37,7 +37,7 @@ def build_result(
         message=message,
         maxcv=np.nan,
         history=history,
-        model=None if history.failed.all() else HistoryModel(history, settings.noisy),
+        model=None if history.failed.all() else HistoryModel(history, context.noisy),
     )
     if settings.cheap_cost is not None:
         result.nfev_cheap = len(counted) - n_exact

@@ -32,7 +32,7 @@ class Settings:
     seeded: bool  # Whether the user chose the seed. If not, a journal's is taken.
     cheap_cost: float | None
     lower_bound: float | None
-    noisy: bool
+    noisy: bool | None  # None leaves it to the data.
     design: Any
     target: tuple[float, ...] | None  # One for each objective, in the user's sign.
     patience: int | None
@@ -56,7 +56,7 @@ def read_settings(
     costly_constraints: Any = None,
     cheap_oracle: CheapOracle | None = None,
     lower_bound: float | None = None,
-    noisy: bool = False,
+    noisy: bool | None = None,
     design: Any = None,
     target: Any = None,
     patience: int | None = None,
@@ -81,7 +81,7 @@ def read_settings(
         seeded=seed is not None or rng is not None,
         cheap_cost=None if cheap_oracle is None else float(cheap_oracle.cost),
         lower_bound=_read_lower_bound(lower_bound, goal),
-        noisy=_checks.flag(noisy, "noisy"),
+        noisy=None if noisy is None else _checks.flag(noisy, "noisy"),
         design=design,
         target=_read_target(target, goal),
         patience=None if patience is None else _checks.whole_number(patience, "patience", 1),

@@ -32,7 +32,7 @@ class State:
             left=settings.max_evals,
             target=float(target[0] * ledger.goal.signs[0]) if target and len(target) == 1 else None,
             lower_bound=settings.lower_bound,
-            noisy=settings.noisy,
+            noisy=bool(settings.noisy),
             cheap_cost=settings.cheap_cost,
             wider=None if self.archive is ledger else self.archive,
         )

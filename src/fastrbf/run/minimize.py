@@ -42,7 +42,7 @@ def minimize(
     costly_constraints: Mapping[Any, Any] | int | CostlyConstraints | None = None,
     cheap_oracle: CheapOracle | None = None,
     lower_bound: float | None = None,
-    noisy: bool = False,
+    noisy: bool | None = None,
     design: Any = None,
     candidates: Any = None,
     target: float | Sequence[float] | None = None,
@@ -98,7 +98,8 @@ def minimize(
     lower_bound
         A value below which the objective cannot fall.
     noisy
-        Whether the values carry random noise.
+        Whether the values carry random noise. By default the data decide, for which the default
+        method may repeat one point. False never repeats a point.
     design
         The initial design: a name, a `Design` or rows of points.
     candidates

@@ -64,7 +64,7 @@ class Optimizer:
         costly_constraints: Mapping[Any, Any] | int | CostlyConstraints | None = None,
         cheap_oracle: CheapOracle | None = None,
         lower_bound: float | None = None,
-        noisy: bool = False,
+        noisy: bool | None = None,
         design: Any = None,
         candidates: Any = None,
         target: float | Sequence[float] | None = None,
