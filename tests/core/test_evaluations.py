@@ -132,10 +132,27 @@ def test_bad_noise_stores_nothing(noise):
     assert len(optimizer.result().history) == 0
 
 
-def test_noise_is_kept_and_needs_a_noisy_run():
+def test_noise_is_kept_unless_the_run_denies_it():
     optimizer = Optimizer([(0, 1)] * 2, Walk(), noisy=True)
     optimizer.tell([[0, 0], [1, 1]], [1, 2], noise=[0.5, None])
     again = Optimizer([(0, 1)] * 2, Walk(), noisy=True, x0=optimizer.result().history.to_frame())
     assert_array_equal(again.result().history.noise, [0.5, np.nan])
-    with pytest.raises(ValueError, match="noisy=True"):
-        Optimizer([(0, 1)], Walk()).tell([0.5], 1.0, noise=0.1)
+    with pytest.raises(ValueError, match="noisy=False"):
+        Optimizer([(0, 1)], Walk(), noisy=False).tell([0.5], 1.0, noise=0.1)
+
+
+def test_noise_may_be_told_by_default_and_goes_on_to_another_run():
+    optimizer = Optimizer([(0, 1)], seed=0)
+    optimizer.tell([[0.1], [0.1], [0.9]], [1.0, 1.2, 2.0], noise=[0.1, 0.2, 0.3])
+    history = optimizer.result().history
+    for x0 in (history, history.to_frame()):
+        again = Optimizer([(0, 1)], x0=x0).result().history
+        assert_array_equal([again.fun, again.noise], [history.fun, [0.1, 0.2, 0.3]])
+
+
+def test_an_output_named_noise_is_no_standard_deviation():
+    fans = pd.DataFrame({"x0": [0.1, 0.9], "power": [1.0, 2.0], "noise": [60.0, 70.0]})
+    first = Optimizer([(0, 1)], x0=fans, objective="power").result().history
+    second = Optimizer([(0, 1)], x0=first.to_frame(), objective="power").result().history
+    assert_array_equal(second.outputs["noise"], [60, 70])
+    assert np.isnan(second.noise).all()

@@ -92,3 +92,14 @@ def test_the_jacobian_wakes_no_blas_thread_to_spin_after_the_run(monkeypatch):
 
 def _blas_pools():
     return [pool for pool in threadpool_info() if pool["user_api"] == "blas"]
+
+
+def test_a_tuple_that_scipy_reads_otherwise_is_refused_with_both_spellings():
+    both = r"Bounds\(\[0.0, 1.0\], \[2.0, 3.0\]\).*\[\(0.0, 1.0\), \(2.0, 3.0\)\]"
+    with pytest.raises(ValueError, match=both):
+        fastrbf.least_squares(pytest.fail, ((0, 1), (2, 3)))
+    for bounds in (([0, 0, 0], [1, 2, 3]), (0, [1, 2])):
+        with pytest.raises(ValueError, match=r"write Bounds\("):
+            fastrbf.least_squares(pytest.fail, bounds)
+    for pairs in ([(0, 1), (2, 3)], ((0, 1), (0, 3))):
+        assert_allclose(fastrbf.least_squares(lambda x: x - 9, pairs, max_evals=12).x, [1, 3])

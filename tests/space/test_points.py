@@ -74,9 +74,7 @@ def test_labels_that_name_no_variable():
     assert named.to_rows(pd.DataFrame([[1, 2]]))[0].tolist() == [[1, 2]]
     assert unnamed.to_rows(pd.DataFrame({"q": [1], "p": [2]}))[0].tolist() == [[1, 2]]
     assert unnamed.to_rows(pd.DataFrame({"x1": [1], "x0": [2]}))[0].tolist() == [[2, 1]]
-    with pytest.warns(UserWarning, match="by position"):
-        named.to_rows(pd.DataFrame({"q": [1], "p": [2]}))
-    for labels, message in ((["b", "A"], "unknown variable 'A'"), (["a", "a"], "2 times")):
+    for labels, message in ((["q", "p"], "unknown variable 'q'"), (["a", "a"], "2 times")):
         with pytest.raises(ValueError, match=message):
             named.to_rows(pd.DataFrame([[1, 2]], columns=labels))
     with pytest.raises(ValueError, match="must be a number"):

@@ -18,6 +18,7 @@ from fastrbf.record.outcomes import Expected, Outcome, read_outcome
 from fastrbf.record.outputs import read_numbers
 from fastrbf.space import Space, tables
 from fastrbf.space.codec import translate_rows
+from fastrbf.space.labels import in_order_of, respelt, row_index
 
 Evaluations = list[tuple[Row, Outcome]]
 
@@ -29,22 +30,31 @@ class EvaluationReader:
     space: Space
     goal: GoalSpec
     expected: Expected
-    noisy: bool
+    noisy: bool | None
 
     def has_outputs(self, x: Any) -> bool:
         """Whether `x` is a history, or a table with more columns than the variables'."""
         is_table = tables.table_columns(x) is not None
         return isinstance(x, History) or (is_table and bool(self.space.split(x)[1]))
 
-    def read(self, x: Any, y: Any = ...) -> Evaluations:
-        """Pair one point or many with what the objective returned for each."""
+    def read(self, x: Any, y: Any = ..., noise: Any = None) -> Evaluations:
+        """Pair one point or many with what the objective returned for each, and with its noise."""
+        evaluations = self._read(x, y)
+        if noise is None:
+            return evaluations
+        if len(evaluations) > 1:
+            noise = in_order_of(row_index(x, y, noise), noise, "the noise")
+        return with_noise(evaluations, noise)
+
+    def _read(self, x: Any, y: Any) -> Evaluations:
         if isinstance(x, History):
             if y is not ...:
                 raise ValueError("a history holds its own values, so give no others")
             return self._read_history(x)
+        index = row_index(x, y)
         if y is ...:
             points, y = self.space.split(x)
-            if not y or (self.goal.is_scalar and "fun" not in y):
+            if not y or (self.goal.is_scalar and "fun" not in self._respelt(y)):
                 raise ValueError(
                     f"the values are missing: pass them too, or name their column with objective=. "
                     f"Beside the variables there are the columns {list(y)}."
@@ -54,7 +64,8 @@ class EvaluationReader:
         rows, single = self.space.to_rows(points, told=True)
         if single and tables.table_columns(y) is None:
             return self._pair(rows, [y])
-        y = _in_order_of(x, y)
+        if not single:
+            y = in_order_of(index, y, "the values")
         if (columns := y if isinstance(y, Mapping) else tables.table_columns(y)) is not None:
             return self._read_columns(rows, dict(columns))
         return self._pair(rows, _entries(y, len(rows)))
@@ -71,16 +82,31 @@ class EvaluationReader:
         if not all(isinstance(label, str) for label in columns):  # A table made from an array.
             parts = [read_numbers(column, "the values") for column in columns.values()]
             return self._pair(rows, list(np.column_stack(parts)))
+        columns = self._respelt(columns)
         for name in set(self.space.labels) - set(self.goal.selectors):
             columns.pop(name, None)
-        has_noise = self.noisy and "noise" in columns and "noise" not in self.goal.selectors
-        noise = read_numbers(columns.pop("noise"), "noise") if has_noise else None
+        noise = read_numbers(columns.pop("noise"), "noise") if self._has_noise(columns) else None
         evaluations = self._pair(rows, returns_from_columns(columns, len(rows), self.goal))
         if noise is not None:
             evaluations = with_noise(evaluations, np.ma.masked_where(np.isnan(noise), noise))
         if "exact" in columns and np.asarray(columns["exact"]).dtype == bool:
             return _exact_only(evaluations, np.asarray(columns["exact"]))
         return evaluations
+
+    def _respelt(self, columns: dict[Any, Any]) -> dict[Any, Any]:
+        names = [selector for selector in self.goal.selectors if isinstance(selector, str)]
+        if self.goal.is_scalar:
+            names += ["fun", "noise"]
+        return respelt(columns, dict.fromkeys(names + ["noise"] * bool(self.noisy)))
+
+    def _has_noise(self, columns: dict[Any, Any]) -> bool:
+        """Whether a column "noise" holds standard deviations, and no output such as a fan's."""
+        if "noise" not in columns or "noise" in self.goal.selectors or len(columns) == 1:
+            return False
+        if self.noisy is not None:
+            return self.noisy
+        labels = list(columns)  # `History.to_frame` puts the outputs before the phase.
+        return self.goal.is_scalar or "phase" in labels[: labels.index("noise")]
 
     def _read_history(self, history: History) -> Evaluations:
         rows = translate_rows(history.x, space_of(history), self.space).tolist()
@@ -120,19 +146,6 @@ def _exact_only(evaluations: Evaluations, exact: Any) -> Evaluations:
             "only a journal keeps their limits"
         )
     return [evaluation for evaluation, kept in zip(evaluations, exact, strict=True) if kept]
-
-
-def _in_order_of(x: Any, y: Any) -> Any:
-    """Match the rows of two pandas objects by their index."""
-    if not (hasattr(x, "loc") and hasattr(y, "loc")) or x.index.equals(y.index):
-        return y
-    if len(x) != len(y) or not y.index.is_unique or set(x.index) != set(y.index):
-        return y
-    warn_user(
-        "the rows of the points and the values are in different orders, and were matched by "
-        "their index. Pass the values as an array to match them by position."
-    )
-    return y.loc[x.index]
 
 
 def _entries(y: Any, count: int) -> list[Any]:

@@ -35,8 +35,8 @@ class Returns:
         """Raise an error unless all of these may be told."""
         first = None
         for row, outcome in evaluations:
-            if outcome.noise is not None and not self._settings.noisy:
-                raise ValueError("noise is given, so the run needs noisy=True")
+            if outcome.noise is not None and self._settings.noisy is False:
+                raise ValueError("noise is given, but the run has noisy=False")
             if outcome.is_blank:
                 continue
             first = first or outcome.layout

@@ -15,8 +15,11 @@ from fastrbf.parts.contract import MethodOptions
 from fastrbf.record.events import Row, Told
 from fastrbf.record.goal import Goal
 from fastrbf.record.goal_spec import GoalSpec, read_goal
+from fastrbf.record.history import History
 from fastrbf.record.outcomes import CheapOracle, Expected
-from fastrbf.space import Space
+from fastrbf.space import Space, tables
+from fastrbf.space.labels import by_name
+from fastrbf.space.variables import broadcast_bounds
 
 
 @dataclass(frozen=True)
@@ -43,7 +46,7 @@ class Settings:
 def read_settings(
     bounds: Any,
     *,
-    method: str | MethodOptions = "auto",
+    method: Any = "auto",
     max_evals: int | None = None,
     seed: Any = None,
     rng: Any = None,
@@ -63,11 +66,11 @@ def read_settings(
     candidates: Any = None,
 ) -> Settings:
     """Check the keywords that `minimize` and `Optimizer` share."""
-    space = Space(bounds, integrality, constraints, candidates)
     goal = read_goal(objective, maximize, costly_constraints)
+    space = Space(_bounds_for_start(bounds, x0, y0, goal), integrality, constraints, candidates)
     _check_cheap_oracle(cheap_oracle, goal, noisy)
     expected = Expected(goal.limits.paired, goal.is_scalar, cheap_oracle is not None)
-    starts, given = _read_starts(EvaluationReader(space, goal, expected, bool(noisy)), x0, y0)
+    starts, given = _read_starts(EvaluationReader(space, goal, expected, noisy), x0, y0)
     budget = math.inf if max_evals is None else _checks.whole_number(max_evals, "max_evals", 1)
     if len(starts) > budget:
         raise ValueError(f"x0 has {len(starts)} points, but max_evals is {max_evals}")
@@ -102,6 +105,16 @@ def keywords_for(reader: Any, arguments: Mapping[str, Any]) -> dict[str, Any]:
     return {name: arguments[name] for name in reader.__kwdefaults__}
 
 
+def _bounds_for_start(bounds: Any, x0: Any, y0: Any, goal: GoalSpec) -> Any:
+    if not hasattr(bounds, "lb") or tables.table_columns(x0) is not None:
+        return bounds
+    if isinstance(x0, History):
+        return broadcast_bounds(bounds, x0.x)
+    # With a value for each entry, x0 lists points of one variable.
+    lists_points = goal.is_scalar and not goal.limits.paired and tables.is_sequence(y0)
+    return bounds if lists_points and np.ndim(x0) == 1 else broadcast_bounds(bounds, x0)
+
+
 def _check_cheap_oracle(cheap_oracle: Any, goal: GoalSpec, noisy: Any) -> None:
     if cheap_oracle is None:
         return
@@ -128,6 +141,7 @@ def _read_lower_bound(lower_bound: Any, goal: GoalSpec) -> float | None:
 def _read_target(target: Any, goal: GoalSpec) -> tuple[float, ...] | None:
     if target is None:
         return None
+    target = by_name(target, goal.objective_names, "target")
     targets = target if isinstance(target, list | tuple) or np.ndim(target) else [target]
     if len(targets) != len(goal.objectives):
         raise ValueError(

@@ -9,6 +9,7 @@ from fastrbf import _checks
 from fastrbf.record.limits import Limits, read_limits
 from fastrbf.record.losses import Loss, Residuals
 from fastrbf.record.selectors import Selector, read_selector, selector_name
+from fastrbf.space.labels import by_name
 
 MAX_OBJECTIVES = 6
 
@@ -63,6 +64,7 @@ def read_goal(objective: Any, maximize: Any, costly_constraints: Any) -> GoalSpe
         raise ValueError(f"objective lists {count} objectives: give 1 to {MAX_OBJECTIVES}")
     if any(objectives[i] in objectives[:i] for i in range(count)):
         raise ValueError("objective lists the same objective twice")
+    maximize = by_name(maximize, GoalSpec(objectives).objective_names, "maximize")
     flags = maximize if isinstance(maximize, list | tuple | np.ndarray) else [maximize] * count
     if len(flags) != count:
         raise ValueError(f"maximize has {len(flags)} entries for {count} objective(s)")

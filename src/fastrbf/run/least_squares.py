@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from scipy.optimize import OptimizeResult
 
 from fastrbf.record.losses import Loss, Residuals
@@ -27,7 +28,8 @@ def least_squares(
         the residuals among them, or computes them.
     bounds
         As in `minimize`: a `(low, high)` pair for each variable, a `scipy.optimize.Bounds` or a
-        dict. SciPy's `(lb, ub)` must be written `Bounds(lb, ub)`.
+        dict. SciPy's `(lb, ub)` must be written `Bounds(lb, ub)`, and a tuple that could mean it
+        is refused.
     loss, f_scale
         As in `scipy.optimize.least_squares`: "linear", "soft_l1", "huber", "cauchy", "arctan" or
         a function, and the size from which a residual counts as an outlier.
@@ -50,7 +52,25 @@ def least_squares(
     >>> least_squares(misfit, [(0, 5), (0, 3)], max_evals=40, seed=0).x.round(2)
     array([2. , 0.7])
     """
+    _refuse_lower_and_upper(bounds)
     given = keywords.pop("objective", None)
     selector = None if given is None else read_selector(given, "objective")
     objective = Residuals(selector, Loss(loss, f_scale))
     return minimize(residuals, bounds, objective=objective, **keywords)
+
+
+def _refuse_lower_and_upper(bounds: Any) -> None:
+    """For two variables SciPy's `(lb, ub)` looks like our pairs, but means another box."""
+    if not isinstance(bounds, tuple) or len(bounds) != 2:
+        return
+    try:
+        lower, upper = (np.asarray(side, dtype=float) for side in bounds)
+        if not np.all(lower < upper):
+            return
+    except (TypeError, ValueError):  # SciPy would not take it either.
+        return
+    spellings = f"Bounds({lower.tolist()}, {upper.tolist()}) for the lower and the upper bounds"
+    if lower.shape == upper.shape == (2,):
+        pairs = [tuple(lower.tolist()), tuple(upper.tolist())]
+        spellings += f", or the list {pairs} for a (low, high) pair for each variable"
+    raise ValueError(f"bounds is a tuple that SciPy would read as (lb, ub): write {spellings}")

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastrbf._checks import warn_user
 from fastrbf._types import Array, BoolArray
 from fastrbf.space import tables
 from fastrbf.space.encoding import Encoding
+from fastrbf.space.labels import are_positions, in_order_of, respelt, row_index
 from fastrbf.space.rounding import settle
 from fastrbf.space.variables import Integer, choice_index, label
 
@@ -57,7 +57,7 @@ def read_fixed(space: Encoding, fixed: Any) -> dict[int, float]:
     if fields is None:
         raise TypeError(f"fixed must be a dict of variables and their values, not {fixed!r}")
     row, given = space.lower.copy(), []
-    for key, value in fields.items():
+    for key, value in respelt(fields, space.labels).items():
         if space.names is None and isinstance(key, numbers.Integral) and 0 <= int(key) < len(row):
             i = int(key)
         elif key in space.labels:
@@ -105,11 +105,19 @@ def _listed(points: Any) -> Any:
 def _labelled(space: Encoding, points: Any) -> _Labelled | None:
     if (columns := tables.table_columns(points)) is not None:
         index = getattr(points, "index", None)
-        for name in getattr(index, "names", ()):  # As after groupby or set_index.
-            if name in space.labels and name not in columns:
-                columns[name] = index.get_level_values(name)  # type: ignore[union-attr]
-        return _Labelled(columns, single=False, ordered=True)
+        levels = {name: k for k, name in enumerate(getattr(index, "names", ()))}
+        for name, k in respelt(levels, set(space.labels) - columns.keys()).items():
+            if name in space.labels and name not in columns:  # As after groupby or set_index.
+                columns[name] = index.get_level_values(k)  # type: ignore[union-attr]
+        return _Labelled(respelt(columns, space.labels), single=False, ordered=True)
+    if (
+        hasattr(points, "iloc")
+        and len(points) == space.n_variables > 1
+        and are_positions(points.index)
+    ):
+        return _Labelled(dict(zip(points.index, tables.entries(points), strict=True)), True, True)
     if (fields := tables.record_fields(points)) is not None:
+        fields = respelt(fields, space.labels)
         is_column = space.n_variables == 1 and not isinstance(points, Mapping)
         if is_column and len(fields) > 1 and space.labels[0] not in fields:
             return _Labelled({space.labels[0]: list(fields.values())}, False, True)
@@ -125,6 +133,7 @@ def _labelled(space: Encoding, points: Any) -> _Labelled | None:
         raise ValueError(
             f"the points must all be dicts, but one is {points[records.index(None)]!r}"
         )
+    records = [respelt(record or {}, space.labels) for record in records]
     labels = dict.fromkeys(name for record in records for name in record or ())
     columns = {name: [(record or {}).get(name, _ABSENT) for record in records] for name in labels}
     columns = columns or {space.labels[0]: [_ABSENT] * len(records)}
@@ -146,6 +155,8 @@ def _from_fields(space: Encoding, fields: dict[Any, Any], ordered: bool) -> _Lab
     if len(set(lengths.values())) > 1:
         raise ValueError(f"the columns differ in length: {lengths}")
     count = next(iter(lengths.values()))
+    if (index := row_index(fields)) is not None:
+        fields = in_order_of(index, fields, "the columns")
     return _Labelled(fields | {name: [fields[name]] * count for name in scalars}, False, ordered)
 
 
@@ -164,14 +175,11 @@ def _variable_columns(space: Encoding, labelled: _Labelled) -> list[Any]:
         columns = {name: [value] for name, value in columns.items()}
     names = list(space.labels)
     unknown = [name for name in columns if name not in names]
-    unrelated = len(unknown) == len(columns) or (space.names is None and unknown)
-    if labelled.ordered and unrelated and len(columns) == len(names) and not space.indexed.any():
-        if space.names is not None and any(isinstance(name, str) for name in columns):
-            warn_user(
-                f"none of the labels {unknown} names a variable, so the columns are read by "
-                f"position as {names}"
-            )
-        return list(columns.values())
+    if labelled.ordered and unknown and len(columns) == len(names) and not space.indexed.any():
+        if are_positions(columns):
+            return [columns[i] for i in range(len(names))]
+        if space.names is None:
+            return list(columns.values())
     if unknown and space.names is None:
         raise ValueError(
             f"a point has the labels {list(columns)}, but the variables have no names: "

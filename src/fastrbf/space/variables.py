@@ -8,8 +8,9 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from fastrbf._public import public
+from fastrbf.space.labels import by_name
 from fastrbf.space.levels import EvenLevels, ListedLevels
-from fastrbf.space.tables import is_missing, plain
+from fastrbf.space.tables import is_missing, is_sequence, plain
 
 # Beyond these an integer no longer survives the trip through the unit interval.
 _MAX_INTEGER = 2**53
@@ -219,11 +220,21 @@ def read_bounds(
         )
     if not entries:
         raise ValueError("bounds must hold at least one variable")
+    if names is not None:
+        integrality = by_name(integrality, names, "integrality")
     integral = _read_integrality(integrality, len(entries))
     return names, tuple(
         _read_variable(entry, integral[i], label(names, i), names is not None)
         for i, entry in enumerate(entries)
     )
+
+
+def broadcast_bounds(bounds: Any, start: Any) -> Any:
+    """As in SciPy, a `Bounds` of two numbers holds for each entry of a point or of rows."""
+    if not (hasattr(bounds, "lb") and np.size(bounds.lb) == np.size(bounds.ub) == 1):
+        return bounds
+    shape = np.shape(start) if is_sequence(start) else ()
+    return [(np.ravel(bounds.lb)[0], np.ravel(bounds.ub)[0])] * (shape[-1] if shape else 1)
 
 
 def _read_integrality(integrality: Any, count: int) -> list[bool]:
