@@ -1,10 +1,12 @@
 """Local workers: their state, their own pools, their threads and their deaths."""
 
 import ctypes
+import multiprocessing
 import os
 import signal
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import psutil
 import pytest
@@ -129,3 +131,65 @@ def test_workers_share_the_cores_within_the_users_limits(monkeypatch):
     assert [limits[f"{name}_NUM_THREADS"] for name in ("OPENBLAS", "NUMBA", "MKL")] == [*"223"]
     monkeypatch.setattr(local, "threadpoolctl_limit", lambda: 1)
     assert set(local.thread_limits(1).values()) == {"1"}
+
+
+def output_of(tmp_path, script, *flags):
+    (tmp_path / "job.py").write_text(script)
+    done = subprocess.run([sys.executable, *flags, tmp_path / "job.py"], capture_output=True)
+    assert (done.returncode, done.stderr) == (0, b"")
+    return done.stdout.decode().split()
+
+
+UNGUARDED = """
+import multiprocessing, sys, fastrbf
+from multiprocessing.shared_memory import SharedMemory
+
+def fun(x, name):
+    block = SharedMemory(name)
+    block.buf[0] = 7
+    block.close()
+    is_child = multiprocessing.parent_process() is not None
+    print(is_child, sys.flags.optimize, sys.flags.utf8_mode, *sys.warnoptions)
+    return 0
+
+block = SharedMemory(create=True, size=1)
+fastrbf.minimize(fun, [(0, 1)], (block.name,), x0=[0], max_evals=1, workers=2)
+again = SharedMemory(block.name)
+print(again.buf[0], multiprocessing.get_start_method(allow_none=True))
+again.unlink()
+"""
+
+
+def test_a_worker_has_the_flags_and_the_resource_tracker_of_its_program(tmp_path):
+    said = output_of(tmp_path, UNGUARDED, "-O", "-X", "utf8", "-W", "error::ResourceWarning")
+    assert said == ["True", "1", "1", "error::ResourceWarning", "7", "None"]
+
+
+@posix
+@pytest.mark.parametrize("threads", [False, True])
+def test_workers_share_what_a_spawned_process_may(threads):
+    def fun(x, count, news, pipe, seen, step):
+        with count.get_lock():
+            count.value += step.value
+        news.put(x[0])
+        pipe.send(x[0])
+        seen.append(x[0])
+        return x[0]
+
+    context = multiprocessing.get_context("spawn")
+    count, news, (ours, theirs) = context.Value("i"), context.Queue(), context.Pipe()
+    with context.Manager() as manager, ThreadPoolExecutor(2) as pool:
+        args = count, news, theirs, (seen := manager.list()), ctypes.c_int(1)
+        values = sorted(
+            run(fun, args=args, workers=pool if threads else 2, max_evals=2).history.fun
+        )
+        assert sorted(seen) == values
+    assert count.value == 2
+    assert sorted(news.get(timeout=PATIENCE) for _ in values) == values
+    assert sorted(ours.recv() for _ in values) == values
+
+
+@posix
+def test_a_lock_that_only_a_fork_can_share_is_refused_at_once():
+    with pytest.raises(TypeError, match=r"get_context\('spawn'\)"):
+        run(lambda x, _: 0.0, args=(multiprocessing.get_context("fork").Queue(),))

@@ -20,7 +20,8 @@ def make_workers(workers: Any, task: Task, timeout: float | None) -> Workers:
         from fastrbf.run.workers.packing import pack
         from fastrbf_kernels._cores import available_cores
 
-        return LocalWorkers(pack(task), available_cores() if count == -1 else count, timeout)
+        count = available_cores() if count == -1 else count
+        return LocalWorkers(pack(task, for_child=True), count, timeout)
     if "distributed" in sys.modules:
         from distributed import Client
         from distributed.cfexecutor import ClientExecutor

@@ -15,6 +15,7 @@ from fastrbf.record.events import Asked
 from fastrbf.record.outcomes import Outcome
 from fastrbf.run.signals import describe_exit, is_killed
 from fastrbf.run.signals import is_cut_off as is_cut_off
+from fastrbf.run.workers.offspring import Offspring
 
 
 @dataclass(frozen=True)
@@ -75,6 +76,12 @@ class Workers(Protocol):
 
     def recall(self) -> None:
         """The run is ending: report as cut off the points that still wait for a worker."""
+
+    def interrupt(self) -> None:
+        """A signal is ending the run: end the processes that the objective started in this one.
+
+        A signal handler or another thread may call it.
+        """
 
     def close(self) -> None:
         """Give up the running evaluations."""
@@ -140,7 +147,7 @@ class Serial:
     capacity = 1
 
     def __init__(self, task: Task) -> None:
-        self._task = task
+        self._task = Offspring(task)
         self._job: tuple[Asked, Any] | None = None
 
     def submit(self, asked: Asked, point: Any) -> None:
@@ -157,6 +164,9 @@ class Serial:
 
     def recall(self) -> None:
         """No point ever waits here."""
+
+    def interrupt(self) -> None:
+        self._task.end()
 
     def close(self) -> None:
         self._job = None

@@ -121,6 +121,9 @@ class DaskWorkers:
                 self._ended.put(("", Report(asked, error=CutOff("the run ended before it began"))))
                 future.cancel()
 
+    def interrupt(self) -> None:
+        """The objective runs in the cluster's processes."""
+
     def close(self) -> None:
         futures = [future for _, future in self._busy.values()]
         self._busy, self._unsent = {}, []

@@ -10,8 +10,9 @@ from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future,
 from typing import Any
 
 from fastrbf.record.events import Asked
-from fastrbf.run.workers.base import TUNING, Report, Task, call_remotely, is_abandoned
+from fastrbf.run.workers.base import TUNING, CutOff, Report, Task, call_remotely, is_abandoned
 from fastrbf.run.workers.local import call_in_process
+from fastrbf.run.workers.offspring import Offspring
 from fastrbf.run.workers.packing import Packed, pack, unpack
 from fastrbf_kernels._cores import available_cores
 
@@ -24,13 +25,16 @@ class ExecutorWorkers:
         self._ended: queue.SimpleQueue[Future] = queue.SimpleQueue()
         self._executor, self._closed = executor, threading.Event()
         self._broken: BrokenExecutor | None = None
-        self._call: Callable[[Any, bool], Any] = task
+        self._offspring = Offspring(task)
+        self._interrupted: set[Future] = set()
+        in_threads = isinstance(executor, ThreadPoolExecutor)
+        self._call: Callable[[Any, bool], Any] = functools.partial(call_remotely, task)
         if timeout is not None:
-            self._call = functools.partial(call_packed, pack(task), timeout)
-        if isinstance(executor, ThreadPoolExecutor):
+            self._call = functools.partial(call_packed, pack(task, for_child=in_threads), timeout)
+        elif in_threads:
+            self._call = self._offspring
+        if in_threads:
             self._call = functools.partial(call_abandonable, self._closed.is_set, self._call)
-        elif timeout is None:
-            self._call = functools.partial(call_remotely, task)
 
     @property
     def capacity(self) -> int:
@@ -75,6 +79,8 @@ class ExecutorWorkers:
             return None
         if (asked := self._busy.pop(future, None)) is None:  # It had been given up.
             return self._next_ended(wait=False)
+        if future in self._interrupted:  # What it made of its solver's end is no result.
+            return Report(asked, error=CutOff("the run gave it up"))
         error = CancelledError() if future.cancelled() else future.exception()
         return Report(asked, future.result() if error is None else None, error)
 
@@ -89,6 +95,10 @@ class ExecutorWorkers:
 
     def recall(self) -> None:
         """A point waits here only if `max_pending` asked for that, and is then evaluated."""
+
+    def interrupt(self) -> None:
+        self._interrupted |= {future for future in self._busy.copy() if not future.done()}
+        self._offspring.end()
 
     def close(self) -> None:
         self._closed.set()

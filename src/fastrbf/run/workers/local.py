@@ -6,29 +6,24 @@ import multiprocessing
 import os
 import pickle
 import queue
-import subprocess
-import sys
 import threading
 import time
+from collections.abc import Sequence
 from typing import Any
 
 import cloudpickle
 
 from fastrbf.record.events import Asked
 from fastrbf.run.workers.base import TUNING, CutOff, Report, is_abandoned, loss_by_exit, timed_out
-from fastrbf.run.workers.child import STOP, Caller, Reply
+from fastrbf.run.workers.child import STOP, Reply, WorkerProcess
 from fastrbf.run.workers.packing import Packed
-from fastrbf.run.workers.processes import start_contained
+from fastrbf.run.workers.spawning import spawn_contained
 from fastrbf_kernels._blas import threadpoolctl_limit
 from fastrbf_kernels._cores import available_cores, requested_threads
 
 _THREAD_VARIABLES = (
     *(f"{name}_NUM_THREADS" for name in ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA")),
     "VECLIB_MAXIMUM_THREADS",
-)
-_START_WORKER = (
-    "import sys; sys.path[:] = sys.argv[2:]; "
-    "from fastrbf.run.workers.child import serve; serve(int(sys.argv[1]))"
 )
 _LONGEST_POLL = 86_400.0  # The system takes milliseconds, as a 32-bit number.
 
@@ -57,7 +52,7 @@ class LocalWorkers:
 
     def __init__(self, packed: Packed, capacity: int, timeout: float | None) -> None:
         self.capacity = capacity
-        self._setup = cloudpickle.dumps((Caller.here(), packed))
+        self._setup, self._handles = cloudpickle.dumps(packed), packed.handles
         self._timeout = math.inf if timeout is None else timeout
         self._environment = os.environ | thread_limits(capacity)
         self._idle: list[_Worker] = []
@@ -71,7 +66,7 @@ class LocalWorkers:
         if self._idle:
             self._busy.add(self._idle.pop())
         else:
-            first = asked, request, self._setup
+            first = asked, request, self._setup, self._handles
             self._busy.add(_Worker(first, self._environment, self._timeout, self._ended))
 
     def collect(self, wait: bool) -> Report | None:
@@ -86,6 +81,9 @@ class LocalWorkers:
 
     def recall(self) -> None:
         """No point ever waits here."""
+
+    def interrupt(self) -> None:
+        """The objective runs in the workers, which `close` ends."""
 
     def close(self) -> None:
         workers = [*self._busy, *self._idle]
@@ -114,12 +112,12 @@ class _Worker(threading.Thread):
 
     def __init__(
         self,
-        first: tuple[Asked, bytes, bytes],
+        first: tuple[Asked, bytes, bytes, Sequence[int]],
         environment: dict[str, str],
         timeout: float,
         ended: queue.SimpleQueue[Any],
     ) -> None:
-        super().__init__(name="fastrbf-worker", daemon=True)
+        super().__init__(name="local-worker", daemon=True)
         self.usable = True
         self._first, self._environment = first, environment
         self._timeout, self._ended = timeout, ended
@@ -164,16 +162,12 @@ class _Worker(threading.Thread):
 
     def _launch(self, resources: contextlib.ExitStack) -> Reply:
         """Start the process, and return its reply to the first point. Only that reply is timed."""
-        _, request, setup = self._first
+        _, request, setup, handles = self._first
         self._channel, theirs = multiprocessing.Pipe()
         resources.enter_context(self._channel)
         with theirs:
-            paths = [path for path in sys.path if isinstance(path, str)]
-            command = [sys.executable, "-c", _START_WORKER, str(theirs.fileno()), *paths]
-            self._process = start_contained(
-                command, [theirs.fileno()], env=self._environment, stdin=subprocess.DEVNULL
-            )
-        resources.callback(self._process.close)
+            child, inherit = WorkerProcess(theirs.fileno()), [theirs.fileno(), *handles]
+            self._process = spawn_contained(child, inherit, self._environment, resources)
         if self._dismissed.is_set():
             self._process.interrupt()
         ready = self._exchange((setup,), math.inf)

@@ -20,7 +20,7 @@ _OWNER_SOCKET = 0
 _PR_SET_PDEATHSIG, _PR_SET_CHILD_SUBREAPER = 1, 36
 _POLL_SECONDS = 1.0
 # SIGTERM comes first, so that a solver can return its licence and `mpirun` can end remote ranks.
-_SECONDS_TO_TERMINATE, _SECONDS_TO_DIE = 1.0, 5.0
+SECONDS_TO_TERMINATE, _SECONDS_TO_DIE = 1.0, 5.0
 
 
 def main() -> None:
@@ -116,12 +116,12 @@ class _ProcessTree:
         """Return once nothing is left, or what is left cannot be killed."""
         began, pause = time.monotonic(), 0.002
         asked: set[int] = set()
-        while (waited := time.monotonic() - began) < _SECONDS_TO_TERMINATE + _SECONDS_TO_DIE:
+        while (waited := time.monotonic() - began) < SECONDS_TO_TERMINATE + _SECONDS_TO_DIE:
             has_children = self.reap()
             members = self.members() if has_children or not self.adopts_orphans else set()
             if not members and not has_children:
                 return
-            patient = waited < _SECONDS_TO_TERMINATE
+            patient = waited < SECONDS_TO_TERMINATE
             for pid in members - asked if patient else members:
                 with contextlib.suppress(ProcessLookupError, PermissionError):
                     os.kill(pid, signal.SIGTERM if patient else signal.SIGKILL)
