@@ -67,7 +67,7 @@ def _qualifier(result: Any) -> str:
         return " (no point is feasible, and this is the nearest)"
     if math.isfinite(error := result.get("fun_std", math.nan)):
         return f" (estimated through the noise, with a standard error of {error:.2g})"
-    return " (estimated through the noise)" * ("fun_raw" in result)
+    return " (estimated through the noise)" * ("fun_std" in result)
 
 
 def _print_front(front: Any) -> None:

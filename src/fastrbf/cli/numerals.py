@@ -7,7 +7,9 @@ import unicodedata
 from collections.abc import Iterable
 
 # Fortran writes D for E, and leaves the letter out of a three-digit exponent.
-_PRINTED = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))(?:[edq]([+-]?\d+)|([+-]\d{3}))?", re.I | re.A)
+_PRINTED = re.compile(
+    r"([+-]?(?:\d+\.?\d*|\.\d+))(?:[edq]([+-]?\d+)|([+-][1-9]\d\d))?", re.I | re.A
+)
 _NOT_FINITE = re.compile(r"[+-]?(nan(\(\w*\))?|inf|infinity)", re.I)
 _GROUPED = {
     mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}([{other} '’])\d{{3}}(\1\d{{3}})*(\{mark}\d*)?")
@@ -32,7 +34,7 @@ def printed_number(text: str) -> float | None:
     if _NOT_FINITE.fullmatch(text):
         return math.nan
     match = _PRINTED.fullmatch(text) if len(text) < 400 else None
-    if match is None or (match[3] and "." not in match[1]):
+    if match is None or (match[3] and not re.match(r"[+-]?\d?\.", match[1])):  # Fields may touch.
         return None
     return float(f"{match[1]}e{match[2] or match[3] or 0}")
 

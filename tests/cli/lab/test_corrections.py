@@ -104,9 +104,9 @@ def test_withdrawing_an_experiment_frees_its_budget(cli):
     assert cli.export() == []
 
 
-def test_a_rounded_result_without_an_id_answers_its_experiment(cli):
+def test_a_rounded_result_answers_the_experiment_of_its_id(cli):
     cli("ask p.toml -n 3")
     x = cli.status()["pending"][2]["x"]
-    cli(f"tell p.toml 5 heat={x['heat']:.0f} time={x['time']:.0f}")
+    cli(f"tell p.toml 3 5 heat={x['heat']:.0f} time={x['time']:.0f}")
     assert [entry["id"] for entry in cli.status()["pending"]] == [1, 2]
     assert cli.export()[0]["id"] == "3"

@@ -68,13 +68,30 @@ def test_the_ways_to_answer(cli):
         "tell p.toml 1 heat=30": "lacks the variable 'time'",
         "tell p.toml 5 1 time=2.5": "'time' is not an integer",
         "tell p.toml 5 1 salt=KCll": "unknown choice 'KCll'",
-        "tell p.toml 5 1 noise=0.1": "needs noisy = true",
         "cancel p.toml 5 1": "experiment 1 is not open",
         "export p.toml -o p.jsonl": "name another output",
         "ask p.toml --csv p.toml": "new file",
     }.items():
         assert message in cli(line, code=2).err
     assert Path("p.jsonl").read_bytes() == before
+
+
+@pytest.mark.parametrize("entry", ["1 heat=50", "--csv own.csv"])
+def test_an_experiment_of_ones_own_closes_no_other(cli, entry):
+    Path("p.toml").write_text("x0 = { heat = 49.3 }\n[variables]\nheat = [20, 90]")
+    Path("own.csv").write_text("id,heat,value\n,50,1\n")
+    cli("ask p.toml")
+    cli(f"tell p.toml {entry}")
+    assert cli.status()["pending"] == [{"id": 1, "x": {"heat": 49.3}}]
+    cli("tell p.toml 2 heat=49.3")
+    assert [(row["id"], row["value"]) for row in cli.export()] == [("", "1.0"), ("1", "2.0")]
+
+
+def test_a_noise_is_taken_unless_the_file_denies_it(cli):
+    cli("tell p.toml 7 heat=30 time=2 salt=KCl noise=0.5")
+    assert cli.export()[0]["noise"] == "0.5"
+    Path("q.toml").write_text(f"noisy = false\n{PROBLEM}")
+    assert "noisy = false" in cli("tell q.toml 7 heat=30 time=2 salt=KCl noise=0.5", code=2).err
 
 
 def test_a_sheet_filled_in_over_days(cli):

@@ -60,6 +60,30 @@ def test_labels_in_reports_and_json(read, text):
     assert not read.doubts
 
 
+@pytest.mark.parametrize(
+    "number",
+    [
+        *("12'345.5", "12’345", "12 345.5", "12\u202f345", "12,345.5", "12_345"),
+        *("1.5 e 3", "1.5 E+03", "1.5E 03", "1.5 x 10^3", "1.5×10³", "15.5-112", "1.5-2.5"),
+    ],
+)
+def test_a_number_is_never_cut_short(read, number):
+    assert "not a finite number" in read(f"cost = {number}\n", label="cost")
+    if "_" not in number and "-" not in number:
+        assert "not a finite number" in read(f"cost = {number}\n", pattern=r"= ([\d.]+)")
+
+
+def test_what_follows_a_number_need_not_belong_to_it(read):
+    for rest in " e = 6", " E1 = 6", " eV", " 200", "\n200", " x 10 parts":
+        assert read(f"cost = 1.5{rest}", label="cost") == 1.5
+    assert read("cost = 12 345", pattern=r"= (\d+) \d") == 12
+    assert "not a finite number" in read("cost = 1.5e-3", pattern=r"([\d.]+)$")
+
+
+def test_a_label_is_found_behind_many_longer_ones(read):
+    assert read("cost = 1.5\n" + "unit cost = 9\npump.cost = 8\n" * 50, label="cost") == 1.5
+
+
 def test_an_ambiguous_output_is_reported(read):
     assert read("cost = 1.5\ntotal cost = 9", label="cost") == 1.5
     assert "not the later 'total cost'" in read.doubts

@@ -1,4 +1,5 @@
 import importlib.util
+import re
 import zipfile
 from pathlib import Path
 
@@ -75,11 +76,29 @@ def test_two_tables_need_a_choice(cli):
     assert stored(cli) == [(170, 3)]
 
 
-def test_percentages_are_not_rescaled_in_silence(cli):
+@pytest.mark.parametrize(
+    ("shown", "is_scaled"),
+    [("0.0%", True), ("#%", True), ("0 %;[Red]-0 %;-", True), ('0"%"', False), (r"0\%", False)],
+)
+def test_percentages_are_not_rescaled_in_silence(cli, shown, is_scaled):
     book = save(Data=ROWS)
-    book["Data"]["C2"].number_format = "0.0%"
+    book["Data"]["C2"].number_format = shown
     book.save("d.xlsx")
-    assert "5% is 0.05" in cli("import p.toml d.xlsx").out
+    assert ("5% is 0.05" in cli("import p.toml d.xlsx").out) == is_scaled
+
+
+@pytest.mark.parametrize(("result", "calculated"), [(0, False), (0, True), (10, False)])
+def test_a_zero_that_was_never_calculated_is_no_result(cli, result, calculated):
+    save("draft.xlsx", Data=[ROWS[0], (5, "007", "=A2*B9")])
+    with zipfile.ZipFile("draft.xlsx") as draft, zipfile.ZipFile("d.xlsx", "w") as book:
+        for name in draft.namelist():
+            part = re.sub(rb"<v ?/>|<v></v>", b"<v>%d</v>" % result, draft.read(name))
+            book.writestr(name, part.replace(b'fullCalcOnLoad="1"', b"") if calculated else part)
+    if result or calculated:
+        cli("import p.toml d.xlsx")
+        assert stored(cli) == [(5, result)]
+    else:
+        assert "no stored result" in cli("import p.toml d.xlsx", code=2).err
 
 
 @pytest.mark.parametrize(
@@ -121,5 +140,5 @@ def test_a_damaged_workbook(cli):
 def test_nothing_is_asked_for_a_sheet_that_cannot_be_written(cli, monkeypatch):
     assert "name an .xlsx or a .csv" in cli("ask p.toml --csv s.ods", code=2).err
     monkeypatch.setattr(importlib.util, "find_spec", lambda name: None)
-    assert "fastrbf[sheets]" in cli("ask p.toml --csv s.xlsx", code=2).err
+    assert "'.[sheets]'" in cli("ask p.toml --csv s.xlsx", code=2).err
     assert [path.name for path in Path().iterdir()] == ["p.toml"]

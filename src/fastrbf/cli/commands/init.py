@@ -27,7 +27,7 @@ _TEMPLATE = """\
 
 max_evals = {budget}  # The budget. Results that you import do not count.
 {goal}# maximize = true  # Without this, the lowest value is best.
-{noisy}noisy = true  # If repeating an experiment gives another value.
+{noisy}noisy = true  # If a repeat gives another value. Without this, the results decide.
 # x0 = {{ {start} }}  # A design to start from.
 
 [variables]

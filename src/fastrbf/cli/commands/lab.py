@@ -126,8 +126,8 @@ def _enter(
 ) -> None:
     from fastrbf.cli.lab.intake import Intake, IntakeRules
 
-    if not problem.search.get("noisy") and any(entry.noise is not None for entry in entries):
-        raise ValueError(f"a noise is given, so {problem.path} needs noisy = true")
+    if problem.search.get("noisy") is False and any(entry.noise is not None for entry in entries):
+        raise ValueError(f"a noise is given, but {problem.path} says noisy = false")
     counted = arguments.command == "tell"
     rules = IntakeRules(arguments.line, arguments.csv, counted, arguments.edits, arguments.outside)
     with _open(problem) as laboratory:

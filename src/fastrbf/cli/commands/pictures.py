@@ -58,7 +58,9 @@ def report(arguments: Namespace) -> None:
 
 def _require(module: str, extra: str) -> None:
     if importlib.util.find_spec(module) is None:
-        raise ValueError(f"this needs {module}: pip install 'fastrbf[{extra}]'")
+        raise ValueError(
+            f"this needs {module}: run pip install '.[{extra}]' in fastrbf's source folder"
+        )
 
 
 def _matched_curve(problem: ProblemFile | None) -> dict[str, Any]:

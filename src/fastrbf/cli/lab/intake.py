@@ -148,11 +148,14 @@ class Intake:
         return True
 
     def _asked_for(self, row: Row) -> tuple[Row | None, str]:
-        """The open experiment that a result without an id answers, if any, and its phase."""
-        asked = row if row in self._waiting else answered_row(self._space, row, self._waiting)
-        if asked is None or (not self._rules.counted and self._comparison.moved(asked, row)):
-            return None, "told" if self._rules.counted else "given"
-        return asked, self._waiting[asked].asked.phase
+        """The open experiment that has the very settings of a result without an id, and its phase.
+
+        A result near one is the user's own: only an id can say that it was rounded.
+        """
+        for asked, pending in self._waiting.items():
+            if not self._comparison.moved(asked, row):
+                return asked, pending.asked.phase
+        return None, "told" if self._rules.counted else "given"
 
     def _add(self, entry: Entry, result: LabResult, asked: Row | None, phase: str) -> None:
         counted = self._rules.counted or asked is not None

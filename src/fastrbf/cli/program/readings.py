@@ -13,7 +13,7 @@ from fastrbf.cli.numerals import printed_number
 from fastrbf.cli.problem.outputs import Output
 from fastrbf.cli.program.columns import PrintedTable
 from fastrbf.cli.program.folders import STDOUT, read_tail
-from fastrbf.cli.program.labels import Found, Unreadable, find_label, last_json, trimmed
+from fastrbf.cli.program.labels import Found, Unreadable, find_label, find_pattern, last_json
 from fastrbf.cli.sheets.measurements import Measurements
 from fastrbf.cli.text import suggestion
 
@@ -96,10 +96,8 @@ def _read_number(files: _Files, output: Output, doubts: list[str]) -> float:
     elif output.pattern is None:
         found = Found(report.strip().rpartition("\n")[2].strip())
         hint = " (label or pattern finds one elsewhere)"
-    elif matches := re.findall(output.pattern, report, re.MULTILINE):
-        found = Found(trimmed(matches[-1]))
     else:
-        raise Unreadable(f"{where} has no {output.pattern!r}")
+        found = find_pattern(report, output.pattern, where)
     number = printed_number(found.text)
     if number is None or not math.isfinite(number):
         raise Unreadable(f"{place(output)}, {found.text[:200]!r}, is not a finite number{hint}")

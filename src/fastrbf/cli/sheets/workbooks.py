@@ -29,6 +29,8 @@ _AGGREGATE = re.compile(
     r"=(?:ROUND\()?(?:_xlfn\.)?(?:AVERAGE|SUM|MEDIAN|MIN|MAX|STDEV|VAR|COUNT|SUBTOTAL)[A-Z.]*"
     r"\((?:\d+,)?(?:\$?([A-Z]+)\$?\d+:\$?\1\$?\d+|\w*\[[^\[\]@]+\])\)(?:,\d+\))?"
 )
+_UNCALCULATED = re.compile(rb"fullCalcOnLoad=.(1|true)")
+_LITERALS = re.compile(r'"[^"]*"|[\\_*].')  # Of a number format. A % in them scales nothing.
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, LookupError, SyntaxError, TypeError)
 
 
@@ -49,7 +51,10 @@ def is_workbook(path: Path) -> bool:
 def require_openpyxl(path: Path) -> None:
     """Say how to get workbooks, if the extra is not installed."""
     if importlib.util.find_spec("openpyxl") is None:
-        raise ValueError(f"the workbook {path} needs: pip install 'fastrbf[sheets]'. Or use CSV.")
+        raise ValueError(
+            f"the workbook {path} needs openpyxl: run pip install '.[sheets]' in fastrbf's source "
+            "folder, or use CSV"
+        )
 
 
 def read_workbook(path: Path, wanted: Wanted, sheet: str | None) -> Table:
@@ -105,7 +110,7 @@ def _load(path: Path) -> dict[str, _Worksheet]:
 
     data = read_bytes(path, LIMITS.sheet_mib)
     try:
-        _check_unpacked(data)
+        is_calculated = _inspect_parts(data)
         with warnings.catch_warnings():
             # It warns of styles and drawings that it would lose if it saved the file.
             warnings.filterwarnings("ignore", category=UserWarning, module="openpyxl")
@@ -113,7 +118,7 @@ def _load(path: Path) -> dict[str, _Worksheet]:
                 load_workbook(io.BytesIO(data), read_only=True, data_only=flag, keep_links=False)
                 for flag in (True, False)
             )
-            sheets = {s.title: _read_sheet(s, formulas[s.title]) for s in results.worksheets}
+            sheets = {s.title: _read_sheet(s, formulas[s.title], is_calculated) for s in results}
     except ValueError as error:
         raise ValueError(f"cannot read the workbook {path}: {error}") from None
     except (*_DAMAGE, RuntimeError) as error:  # zipfile raises the last for a password.
@@ -125,7 +130,9 @@ def _load(path: Path) -> dict[str, _Worksheet]:
     return sheets
 
 
-def _check_unpacked(data: bytes) -> None:
+def _inspect_parts(data: bytes) -> bool:
+    """Refuse what would exhaust the memory, and return whether the formulas were calculated."""
+    is_calculated = True  # openpyxl cannot tell, as it takes an absent fullCalcOnLoad for true.
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         # zipfile unpacks no more of a part than its stated size.
         if sum(part.file_size for part in archive.infolist()) > LIMITS.sheet_mib << 20:
@@ -135,9 +142,11 @@ def _check_unpacked(data: bytes) -> None:
                 text = file.read(part.file_size).replace(b"\0", b"")
             if b"<!ENTITY" in text and not part.filename.endswith(".svg"):
                 raise ValueError("it defines XML entities, which no spreadsheet writes")
+            is_calculated &= not _UNCALCULATED.search(text)
+    return is_calculated
 
 
-def _read_sheet(results: Any, formulas: Any) -> _Worksheet:
+def _read_sheet(results: Any, formulas: Any, is_calculated: bool) -> _Worksheet:
     sheet = _Worksheet({}, set(), set())
     for number, pairs in _filled_rows(results, formulas):
         cells = [""] * (max(pairs) + 1)
@@ -146,12 +155,14 @@ def _read_sheet(results: Any, formulas: Any) -> _Worksheet:
             if source.data_type == "f":
                 formula = str(getattr(source.value, "text", source.value))
                 # Empty text is a result too, and has the type "str".
-                if result.value is None and result.data_type == "n":
+                is_absent = result.value is None and result.data_type == "n"
+                if is_absent or (result.value == 0 and not is_calculated):  # A placeholder.
                     cells[index] = formula
                 found = _AGGREGATE.fullmatch(formula.replace(" ", ""))
                 if found and found[1] in (None, source.column_letter):
                     sheet.aggregates.add((number, index))
-            if isinstance(cells[index], StoredNumber) and result.number_format.endswith("0%"):
+            is_number = isinstance(cells[index], StoredNumber)
+            if is_number and "%" in _LITERALS.sub("", result.number_format):
                 sheet.percentages.add(index)
         if any(map(str.strip, cells)):
             sheet.rows[number] = cells
