@@ -13,7 +13,7 @@ from fastrbf.record.goal_spec import GoalSpec
 from fastrbf.record.outputs import read_numbers
 
 _ENTRY = re.compile(r"(.+)\[(\d+(?:,\d+)*)\]")
-_NOTES = ("phase", "feasible", "exact", "error")
+_NOTES = ("phase", "method", "feasible", "exact", "error")
 
 
 def returns_from_columns(columns: Mapping[Any, Any], count: int, goal: GoalSpec) -> list[Any]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from fastrbf._checks import warn_user
 from fastrbf._types import Array
-from fastrbf.space.description import Description, choice_labels, is_indexed_record
+from fastrbf.space.description import Description, choice_labels, is_indexed_record, plain_label
 from fastrbf.space.space import Space
 from fastrbf.space.variables import choice_index, is_number, label
 
@@ -99,6 +99,8 @@ class RowCodec:
             return float(choice)
         choices = self._present[i]["choices"]
         index = choice_index(tuple(choices), choice)
+        if index is None:
+            index = choice_index(tuple(map(plain_label, choices)), plain_label(choice))
         if index is None or isinstance(choices[index], bool) != isinstance(choice, bool):
             return space.retire_choice(i, choice)
         return float(index)

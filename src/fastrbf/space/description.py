@@ -69,6 +69,13 @@ def describe_choice(choice: Any) -> Any:
     return re.sub(r" at 0x[0-9a-fA-F]+", "", repr(choice))
 
 
+def plain_label(described: Any) -> Any:
+    """What is alike in the descriptions of equal collections, whatever their numbers' types."""
+    if not (isinstance(described, str) and described.endswith((")", "]", "}"))):
+        return described
+    return re.sub(r"(?<=\d)\.0(?=[,)\]}])", "", re.sub(r"\bnp\.\w+\(([^()]*)\)", r"\1", described))
+
+
 def _describe_variable(space: Encoding, i: int) -> Description:
     variable = space.variables[i]
     record: Description = {"name": space.names and space.names[i]}
