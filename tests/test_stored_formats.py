@@ -1,4 +1,4 @@
-"""Files in the second formats open, and their runs go on. A sample is never written again."""
+"""Files of format 2 or later open, and their runs go on. A sample is never written again."""
 
 import pickle
 import shutil
@@ -26,6 +26,7 @@ POINTS = [
     {"width": 3.0, "gauge": 12, "metal": "steel", "coat": 0.0},
 ]
 BOX = [(-3, 5)] * 2
+versions = pytest.mark.parametrize("version", [2, 3])
 
 
 def beam(p):
@@ -48,6 +49,7 @@ def check_history(history):
     assert_array_equal(history.outputs["mass"][:4], [20.25, 12.5, np.nan, 36.0])
     assert_array_equal(history.outputs["stress"][:2], [[1.5, 0.75], [2.5, 1.25]])
     assert history.feasible[:4].tolist() == [True, False, False, True]
+    assert history.method[:4] == ("",) * 4
 
 
 def check_continued(result):
@@ -56,8 +58,9 @@ def check_continued(result):
     assert result.success and result.fun <= 20.25
 
 
-def test_a_journal_with_named_outputs(tmp_path):
-    path, calls = shutil.copy(STORED / "journal_format_2.jsonl", tmp_path), []
+@versions
+def test_a_journal_with_named_outputs(tmp_path, version):
+    path, calls = shutil.copy(STORED / f"journal_format_{version}.jsonl", tmp_path), []
     assert fastrbf.read_journal(path).x == POINTS[0]
     with fastrbf.Optimizer(VARIABLES, journal=path, **GOAL) as optimizer:
         (pending,) = optimizer.pending
@@ -65,6 +68,7 @@ def test_a_journal_with_named_outputs(tmp_path):
         lambda p: calls.append(p) or beam(p), VARIABLES, max_evals=12, journal=path, **GOAL
     )
     assert len(calls) == 8 and calls[0] == pending
+    assert result.history.method[4] == ("auto" if version > 2 else "")
     check_continued(result)
 
 
@@ -82,8 +86,10 @@ def test_a_journal_with_a_checkpoint(tmp_path):
     assert len(np.unique(after.x, axis=0)) == len(after) >= len(before) + 20
 
 
-def test_an_optimizer():
-    optimizer = unpickled("optimizer_format_2")
+@versions
+def test_an_optimizer(version):
+    optimizer = unpickled(f"optimizer_format_{version}")
+    assert optimizer.__getstate__()["keywords"]["noisy"] is None
     (pending,) = optimizer.pending
     optimizer.tell(pending, beam(pending))
     while not optimizer.done:
@@ -96,9 +102,25 @@ def test_a_result_with_its_model():
     check_history(result.history)
     assert (result.x, result.fun, result.outputs["stress"][0]) == (POINTS[0], 20.25, 1.5)
     assert result.model.outputs(POINTS[3])["mass"] == pytest.approx(36.0)
-    assert sum(result.importances.values()) == pytest.approx(1)
+    assert list(result.importances) == list(VARIABLES)
 
 
-def test_a_history_starts_another_run():
-    history = unpickled("history_format_2")
+@versions
+def test_a_history_starts_another_run(version):
+    history = unpickled(f"history_format_{version}")
     check_continued(fastrbf.minimize(beam, VARIABLES, x0=history, max_evals=8, seed=0, **GOAL))
+
+
+def test_a_journal_with_the_facts_of_its_function(tmp_path):
+    path = shutil.copy(STORED / "journal_format_3_source.jsonl", tmp_path)
+    result = fastrbf.read_journal(path)
+    assert result.history.maxcv.tolist() == [2, 0, 0] and result.x.tolist() == [1, 0]
+    calls = []
+
+    def scaled(x, factor):
+        calls.append(x)
+        return factor * x[0]
+
+    with pytest.raises(fastrbf.JournalError, match=r"args\[0\] was 2 and is now 3"):
+        fastrbf.minimize(scaled, BOX, 3, journal=path, max_evals=4)
+    assert fastrbf.minimize(scaled, BOX, 2, journal=path, max_evals=4).nfev == 4

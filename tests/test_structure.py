@@ -117,7 +117,7 @@ def test_the_tests_mirror_the_source():
 @pytest.mark.parametrize(
     ("function", "readers", "own"),
     [
-        (fastrbf.minimize, [read_settings, read_policy], {"args", "journal"}),
+        (fastrbf.minimize, [read_settings, read_policy], {"args", "journal", "keep_evaluations"}),
         (fastrbf.Optimizer, [read_settings], {"journal"}),
     ],
 )

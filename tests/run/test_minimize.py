@@ -5,6 +5,7 @@ import time
 
 import numpy as np
 import pytest
+from scipy.optimize import LinearConstraint
 
 import fastrbf
 from fastrbf.core.stopping import Status
@@ -208,3 +209,13 @@ def test_progress(monkeypatch, progress, terminal, shown):
     result = fastrbf.minimize(bowl, BOX, max_evals=5, progress=progress)
     text = stream.getvalue()
     assert ("5/5" in text and f"best={result.fun:.6g}" in text) if shown else text == ""
+
+
+def test_only_a_reported_point_may_miss_a_constraint_by_weighing():
+    keywords = {"constraints": LinearConstraint([1, 1], ub=100), "x0": [[50, 50.1]], "max_evals": 1}
+    box = [(0, 100)] * 2
+    assert not fastrbf.minimize(sum, box, **keywords).success
+    optimizer = fastrbf.Optimizer(box, **keywords)
+    optimizer.tell(optimizer.ask(), 1.0)
+    assert not optimizer.result().success
+    assert fastrbf.Optimizer(box, y0=[1.0], **keywords).result().success

@@ -54,5 +54,5 @@ def test_format_1_still_loads():
 
 def test_a_later_format_is_refused():
     optimizer = fastrbf.Optimizer(SPACE)
-    with pytest.raises(ValueError, match="version 3"):
-        optimizer.__setstate__({**optimizer.__getstate__(), "version": 3})
+    with pytest.raises(ValueError, match="version 99"):
+        optimizer.__setstate__({**optimizer.__getstate__(), "version": 99})

@@ -200,7 +200,9 @@ def test_a_failure_just_before_the_signal_is_taken_back(path, batch_size):
     fun = Scripted({6, 7}, fail)
     with pytest.raises(Terminated):
         run(fun, max_evals=12, journal=path, batch_size=batch_size)
-    resumed = run(bowl, max_evals=12, journal=path, batch_size=batch_size).history
+    resumed = run(
+        Scripted(), max_evals=12, journal=path, keep_evaluations=True, batch_size=batch_size
+    ).history
     assert not resumed.failed.any()
     np.testing.assert_array_equal(
         resumed.x, run(bowl, max_evals=12, batch_size=batch_size).history.x
@@ -216,7 +218,9 @@ def test_a_run_that_ends_on_a_failure_waits_for_the_signal_behind_it(path, batch
         f"t.run(t.Scripted({{4}}), max_evals=4, batch_size={batch_size}, journal=sys.argv[1])"
     )
     assert subprocess.run([sys.executable, "-c", script, path], cwd=ROOT).returncode == -15
-    resumed = run(bowl, max_evals=4, batch_size=batch_size, journal=path).history
+    resumed = run(
+        Scripted(), max_evals=4, keep_evaluations=True, batch_size=batch_size, journal=path
+    ).history
     assert list(resumed.failed) == [False] * 4
 
 

@@ -11,7 +11,7 @@ from scipy.optimize import OptimizeResult
 
 from fastrbf._checks import warn_user, whole_number
 from fastrbf._public import public
-from fastrbf.core.evaluations import EvaluationReader, with_noise
+from fastrbf.core.evaluations import EvaluationReader
 from fastrbf.core.proposer import Proposer
 from fastrbf.core.replay import Origin, next_of, replay, restore
 from fastrbf.core.result import build_result
@@ -64,11 +64,12 @@ class AskTell:
         self.settings, self.space = settings, settings.space
         self.choosing_time = 0.0
         self._reader = EvaluationReader(
-            self.space, settings.goal, settings.expected, bool(settings.noisy)
+            self.space, settings.goal, settings.expected, settings.noisy
         )
         self._restore(stored)
         self.returns = Returns(settings, self._state.archive)
-        self.commit([told for told in settings.given if self._is_new(told, stored)])
+        if not stored:
+            self.commit(settings.given)
         proposer = Proposer(settings, self.context)  # Refuses a bad design or problem now.
         self._proposer: Proposer | None = None if stored else proposer
 
@@ -104,11 +105,9 @@ class AskTell:
 
     def tell(self, x: Any, y: Any = ..., noise: Any = None) -> None:
         """As `Optimizer.tell`."""
-        evaluations = self._reader.read(x, y)
+        evaluations = self._reader.read(x, y, noise)
         if y is not ...:  # An earlier run may have had other bounds, but here it would be a slip.
             self._refuse_outside([row for row, _ in evaluations])
-        if noise is not None:
-            evaluations = with_noise(evaluations, noise)
         self.returns.check(evaluations, self._state.archive.goal)
         waiting = dict(self.context.archive.pending)
         answered = [waiting.pop(row, None) for row, _ in evaluations]
@@ -120,8 +119,8 @@ class AskTell:
                 events.append(Cancelled(near))
             if pending and pending.asked.cheap and outcome.is_blank:
                 outcome = dataclasses.replace(outcome, limits=(math.nan, math.nan))
-            phase = pending.asked.phase if pending else "told"
-            events.append(Told(row, outcome, phase, answers=near))
+            asked = pending.asked if pending else Asked(row, "told")
+            events.append(Told(row, outcome, asked.phase, answers=near, method=asked.method))
         self.commit(events)
 
     def cancel(self, x: Any) -> None:
@@ -200,7 +199,7 @@ class AskTell:
         archive = self.context.archive
         known, supplied = (
             len(archive),
-            [e.row for e in events if isinstance(e, Told) and e.is_supplied],
+            [e.row for e in events if isinstance(e, Told) and e.is_reported],
         )
         widens = bool(supplied) and not archive.space.holds(np.array(supplied)).all()
         if widens or any(isinstance(event, Withdrawn) for event in events):
@@ -265,9 +264,6 @@ class AskTell:
         if self._next is not None and self._next.row == event.row:
             self._next = None
         self._state.apply(event, warn=True)
-
-    def _is_new(self, given: Told, stored: Sequence[Event]) -> bool:
-        return not stored or self._state.archive.find_row(given.row) is None
 
     def _read_fixed(self, fixed: Any) -> Fixed:
         return () if fixed is None else tuple(self.space.read_fixed(fixed).items())

@@ -22,7 +22,9 @@ def next_of(
     asked = proposer.next(dict(fixed)) if fixed else proposer.next()
     if wanted == 1 and not fixed and checkpoint is None:
         return asked
-    return Asked(asked.row, asked.phase, asked.cheap, wanted, fixed, checkpoint=checkpoint)
+    return Asked(
+        asked.row, asked.phase, asked.cheap, wanted, fixed, False, checkpoint, asked.method
+    )
 
 
 class Origin(NamedTuple):

@@ -22,6 +22,7 @@ class Asked:
     again: bool = field(default=False, compare=False)  # A retry, which no method proposed.
     # The state from which the method started anew to choose this point, in JSON's types.
     checkpoint: dict[str, Any] | None = field(default=None, compare=False, repr=False)
+    method: str = field(default="", compare=False)  # The name of the method that chose it, if any.
 
 
 @dataclass(unsafe_hash=True)
@@ -33,11 +34,19 @@ class Told:
     phase: str
     counted: bool = True
     answers: Row | None = None  # The point that was asked for, if this is a rounding of it.
+    method: str = ""  # That of its `Asked`.
+    # The summed and the largest violation of cheap constraints, for a reader that lacks them.
+    violation: tuple[float, float] | None = field(default=None, compare=False)
+
+    @property
+    def is_reported(self) -> bool:
+        """Whether the user says where it was evaluated, who may have rounded or weighed that."""
+        return self.phase in ("given", "told") or self.answers is not None
 
     @property
     def is_supplied(self) -> bool:
-        """Whether the user wrote the point, who may have rounded or weighed it."""
-        return self.phase in ("x0", "given", "told") or self.answers is not None
+        """Whether the user wrote the point."""
+        return self.phase == "x0" or self.is_reported
 
 
 @dataclass(frozen=True)
@@ -100,6 +109,13 @@ def standing(events: Sequence[Event]) -> list[Event]:
             elif isinstance(result[start], Told):
                 result[start] = Cancelled(event.row)
     return result
+
+
+def withdrawals(events: Sequence[Event], outcomes: Sequence[Told]) -> list[Event]:
+    """The events that would take back some of the very `Told` objects among `events`."""
+    told = (event for event in events if isinstance(event, Told))
+    positions = {id(event): position for position, event in enumerate(told)}
+    return [Withdrawn(event.row, positions[id(event)]) for event in outcomes]
 
 
 def held_after_rewind(events: Sequence[Event], start: int) -> dict[Row, Told]:

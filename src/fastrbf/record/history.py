@@ -17,7 +17,7 @@ from fastrbf.record.ledger import Ledger
 from fastrbf.record.outputs import NUMBER, Layout, entry_labels, union
 from fastrbf.space import Space
 
-_FORMAT = 2
+_FORMAT = 3
 
 
 @public
@@ -53,6 +53,8 @@ class History:
         The objective's values, with a column for each if there are several.
     phase
         The step that chose each point.
+    method
+        The name of the method that chose it. Empty where none did, as for `x0` and told points.
     failed
         Whether an objective or a costly constraint is missing.
     feasible, maxcv
@@ -83,6 +85,7 @@ class History:
     exact: BoolArray
     constraints: Array
     error: tuple[str | None, ...]
+    method: tuple[str, ...]
     _space: Space
     _table: Array
     _noise: Array
@@ -149,7 +152,8 @@ class History:
         """Return a pandas DataFrame with a row for each evaluation, which can be told again.
 
         It has a column for each variable and each output, then any objective that is computed
-        from them, and `phase`, `feasible` and, where they apply, `noise`, `exact` and `error`.
+        from them, and `phase`, `method`, `feasible` and, where they apply, `noise`, `exact` and
+        `error`.
         """
         try:
             import pandas
@@ -195,6 +199,8 @@ class History:
         check_format(version, _FORMAT)
         if version == 1:
             state |= _outputs_of_format_1(state["fun"], state["constraints"])
+        if version < 3:
+            state["method"] = ("",) * len(state["phase"])
         names, variables = state.pop("names"), state.pop("variables")
         if names is None:
             space = Space(list(variables))
@@ -249,9 +255,10 @@ def goal_of(history: History) -> GoalSpec | None:
 
 def select(history: History, indices: IntArray) -> History:
     """Some of a history's evaluations."""
-    fields = {k: v[indices] for k, v in vars(history).items() if isinstance(v, np.ndarray)}
-    phase, error = (tuple(texts[i] for i in indices) for texts in (history.phase, history.error))
-    return dataclasses.replace(history, phase=phase, error=error, **fields)  # type: ignore[arg-type]
+    fields: Any = {k: v[indices] for k, v in vars(history).items() if isinstance(v, np.ndarray)}
+    for name in ("phase", "method", "error"):
+        fields[name] = tuple(getattr(history, name)[i] for i in indices)
+    return dataclasses.replace(history, **fields)
 
 
 def history_of(ledger: Ledger) -> History:
@@ -276,6 +283,7 @@ def history_of(ledger: Ledger) -> History:
         x=ledger.column("rows").copy(),
         fun=values.copy() if goal.n_objectives > 1 else values[:, 0].copy(),
         phase=tuple([told.phase for told in ledger.told]),
+        method=tuple([told.method for told in ledger.told]),
         failed=ledger.failed,
         feasible=(ledger.violation == 0) & ~unknown,
         maxcv=ledger.column("maxcv").copy(),

@@ -240,7 +240,7 @@ class Ledger:
             columns["objectives"][index, 0] = y = raw = value * goal.signs.item(0)
         else:
             y, raw = self._write_outputs(index, score)
-        if self.space.constraints is not None or self.within is not None or outcome.maxcv:
+        if self.space.constraints is not None or self.within is not None or told.violation:
             cheap = self._cheap_violation(told, u)
             columns["cheap_violation"][index], columns["cheap_maxcv"][index] = cheap
             columns["violation"][index], columns["maxcv"][index] = cheap
@@ -272,14 +272,7 @@ class Ledger:
 
     def _cheap_violation(self, told: Told, u: Array) -> tuple[float, float]:
         """The summed and the largest violation of the bounds and the cheap constraints."""
-        space = self.space
-        violation = maxcv = told.outcome.maxcv
-        if space.constraints is not None:
-            if told.is_supplied:
-                violation, maxcv = (float(v[0]) for v in space.told_violation(u[None]))
-            else:
-                violation = space.violation(u[None]).item()
-                maxcv = violation and space.maxcv(u[None]).item()
+        violation, maxcv = told.violation or cheap_violation(self.space, told, u)
         if self.within is not None and not self.within.holds(row := np.array(told.row)):
             gaps = np.abs(self.within.nearest(row) - row)
             violation, maxcv = violation + float(gaps.sum()), max(maxcv, float(gaps.max()))
@@ -316,6 +309,17 @@ class Ledger:
             if not (front <= new).all(axis=1).any():
                 self._front = np.append(self._front[(front < new).any(axis=1)], index)
                 self.last_gain = index
+
+
+def cheap_violation(space: Space, told: Told, u: Array) -> tuple[float, float]:
+    """The summed and the largest violation of the cheap constraints by an evaluation at `u`."""
+    if space.constraints is None:
+        return 0.0, 0.0
+    if told.is_reported:
+        violation, maxcv = space.told_violation(u[None])
+        return violation.item(), maxcv.item()
+    summed = space.violation(u[None]).item()
+    return summed, summed and space.maxcv(u[None]).item()
 
 
 def _finite(values: Array) -> Array:

@@ -22,12 +22,13 @@ from fastrbf.record.events import (
     Withdrawn,
     held_after_rewind,
     standing,
+    withdrawals,
 )
 from fastrbf.record.outcomes import Outcome
 from fastrbf.run.background import compile_in_background, stop_compiling
 from fastrbf.run.journal.journal import Journal
 from fastrbf.run.journal.logfile import JournalError
-from fastrbf.run.journal.records import Record
+from fastrbf.run.journal.source import Source
 from fastrbf_kernels._collector import without_collection
 
 
@@ -35,23 +36,18 @@ class DescribedObjective(ABC):
     """An objective of ours that can say more about itself than its name."""
 
     @abstractmethod
-    def journal_source(self) -> Record:
+    def journal_source(self) -> dict[str, str]:
         """Facts on which its values depend, such as a command."""
 
 
 class Durable(AskTell):
-    """Resumes from the journal at `path`, if there is one. `Drivable` describes its members.
-
-    `objective` is the function's name, and `source` has other facts about it, in JSON's types. A
-    resumed run warns of each that has changed.
-    """
+    """Resumes from the journal at `path`, if there is one. `Drivable` describes its members."""
 
     def __init__(
         self,
         settings: Settings,
         path: Any = None,
-        objective: str | None = None,
-        source: Record | None = None,
+        source: Source | None = None,
         stored: Sequence[Event] = (),
     ) -> None:
         self._journal: Journal | None = None
@@ -62,19 +58,19 @@ class Durable(AskTell):
             super().__init__(settings, stored)
             return
         with without_collection():
-            self._resume(Journal(path, settings), settings, objective, source)
+            self._resume(Journal(path, settings, source), settings)
 
-    def _resume(
-        self, journal: Journal, settings: Settings, objective: str | None, source: Record | None
-    ) -> None:
+    def _resume(self, journal: Journal, settings: Settings) -> None:
         try:
             contents = journal.contents
             if not settings.seeded and contents.settings:
                 settings = dataclasses.replace(settings, seed=contents.settings["seed"])
             super().__init__(settings, contents.events)
+            if contents.events:
+                self.commit(journal.corrections(settings.given))
             self._check_goal(journal)
             new = self.events[len(contents.events) :]
-            journal.begin(settings, objective, source, new, self.context.archive.goal)
+            journal.begin(settings, new, self.context.archive.goal)
         except BaseException:
             journal.close()
             raise
@@ -165,10 +161,14 @@ class Durable(AskTell):
         return allowed[::-1]
 
     def read(self, asked: Asked, returned: Any, skip_errors: bool) -> Reading:
-        return self.returns.read(asked, returned, self._state.archive.goal, skip_errors)
+        reading = self.returns.read(asked, returned, self._state.archive.goal, skip_errors)
+        if reading.told is not None:
+            reading.told.method = asked.method
+        return reading
 
     def failure(self, asked: Asked, cause: str) -> Told:
-        return answer(asked, Outcome(float("nan"), error=cause))
+        told = answer(asked, Outcome(float("nan"), error=cause))
+        return dataclasses.replace(told, method=asked.method)
 
     def hold(self, outcomes: Sequence[Told]) -> None:
         self.store([Finished(told) for told in outcomes])
@@ -213,13 +213,17 @@ class Durable(AskTell):
 
     def withdrawals(self, outcomes: Sequence[Told]) -> list[Event]:
         """The events that would take back some of the run's own `Told` events."""
-        told = (event for event in self.events if isinstance(event, Told))
-        positions = {id(event): position for position, event in enumerate(told)}
-        return [Withdrawn(event.row, positions[id(event)]) for event in outcomes]
+        return withdrawals(self.events, outcomes)
 
     def retry(self, failures: Sequence[Told]) -> list[Asked]:
         again = {
-            told.row: Asked(told.row, told.phase, told.outcome.limits is not None, again=True)
+            told.row: Asked(
+                told.row,
+                told.phase,
+                told.outcome.limits is not None,
+                again=True,
+                method=told.method,
+            )
             for told in failures
         }
         self.commit([*self.withdrawals(failures), *again.values()])

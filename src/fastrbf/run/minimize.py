@@ -12,12 +12,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
+from fastrbf._checks import flag
 from fastrbf.core.settings import Settings, keywords_for, read_settings
 from fastrbf.parts.contract import MethodOptions
 from fastrbf.record.limits import CostlyConstraints
 from fastrbf.record.outcomes import CheapOracle
 from fastrbf.run.driver import Driver
-from fastrbf.run.durable import DescribedObjective, Durable
+from fastrbf.run.durable import Durable
+from fastrbf.run.journal.source import Source
 from fastrbf.run.policy import read_policy
 from fastrbf.run.workers import make_workers
 from fastrbf.run.workers.base import Task
@@ -57,6 +59,7 @@ def minimize(
     retry_failed: bool = False,
     on_error: Literal["raise", "skip"] = "raise",
     journal: str | os.PathLike[str] | None = None,
+    keep_evaluations: bool = False,
     progress: bool | None = None,
 ) -> OptimizeResult:
     """Minimise an expensive function within bounds, in few evaluations.
@@ -132,7 +135,10 @@ def minimize(
         An exception in `fun` or an invalid return value stops the run ("raise") or marks a failed
         point ("skip").
     journal
-        A file that keeps every evaluation as it finishes. The same call resumes from it.
+        A file that keeps every evaluation as it finishes. The same call resumes from it. It is
+        refused if `fun`, the data that it uses or `args` have changed.
+    keep_evaluations
+        Resume in spite of such a change, because the journal's evaluations still hold.
     progress
         Whether to show a progress bar. By default only on a terminal.
 
@@ -182,8 +188,8 @@ def minimize(
             "to choose its next point well. Another method will make better use of the workers.",
             stacklevel=2,
         )
-    source = fun.journal_source() if isinstance(fun, DescribedObjective) else None
-    optimizer = Durable(settings, journal, getattr(fun, "__name__", None), source)
+    source = Source(fun, task.args, cheap_fun, flag(keep_evaluations, "keep_evaluations"))
+    optimizer = Durable(settings, journal, source)
     return Driver(optimizer, pool, policy, began).run()
 
 

@@ -16,7 +16,7 @@ from fastrbf.record.outcomes import CheapOracle
 from fastrbf.run.durable import Durable
 from fastrbf.run.journal.records import Codec
 
-_PICKLE_VERSION = 2
+_PICKLE_VERSION = 3
 _PICKLED_AS_READ = ("method", "seed", "rng", "x0", "y0", "integrality", "cheap_oracle")
 
 
@@ -108,7 +108,7 @@ class Optimizer:
             What `fun` would return at each, or a table or dict with a column for each output. NaN,
             infinity, None or a masked value marks an output that is missing.
         noise
-            With `noisy=True`, the standard deviation of the objective's value, for all or for each.
+            The standard deviation of the objective's value, for all or for each.
         """
         self._core.tell(x, y, noise)
 
@@ -174,6 +174,8 @@ class Optimizer:
                 f"fastrbf reads versions up to {_PICKLE_VERSION}: upgrade fastrbf"
             )
         self._keywords = state["keywords"]
+        if state["version"] < 3:  # False was the default then.
+            self._keywords["noisy"] = self._keywords.get("noisy") or None
         settings = read_settings(**self._keywords)
         for variable, choices in state.get("former_choices", {}).items():
             for choice in choices:

@@ -169,7 +169,9 @@ class OutageProbe:
 
     def __init__(self, success: Told, first: Told, patience: float) -> None:
         self.control, self.first = Asked(success.row, success.phase), first
-        self.retry = Asked(first.row, first.phase, cheap=first.outcome.limits is not None)
+        self.retry = Asked(
+            first.row, first.phase, first.outcome.limits is not None, method=first.method
+        )
         self.cause = first.outcome.error or "it returned no finite value"
         self.patience = max(patience, TUNING.min_wait)
         self.is_confirmed = self.is_running = False

@@ -3,10 +3,11 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
+from scipy.optimize import LinearConstraint
 
 import fastrbf
 from fastrbf import Categorical, read_journal
-from tests.run.toys import Walk
+from tests.run.toys import BOX, Walk, bowl
 
 SPACE = {"a": (0, 4), "kind": Categorical(["p", "q", "r"])}
 GOALS = [
@@ -79,3 +80,44 @@ def test_an_experiment_under_way_may_be_told_after_the_bounds_narrow(tmp_path):
     ):
         optimizer.tell(x, 1.0)
     assert read_journal(path).history.x.tolist() == [[0.1]]
+
+
+def test_a_reader_follows_cheap_constraints_as_they_come_and_go(tmp_path):
+    keywords = {"method": Walk(), "max_evals": 8, "seed": 0, "journal": tmp_path / "run.jsonl"}
+    far = LinearConstraint(np.diag([1, 3]), lb=[1.5, 1.5])
+    seen = set()
+    for constraints in [(), LinearConstraint([1, 0], lb=0.8), far, ()]:
+        result = fastrbf.minimize(bowl, BOX, constraints=constraints, **keywords)
+        read = read_journal(keywords["journal"])
+        assert (read.fun, read.success) == (result.fun, result.success)
+        assert_array_equal(read.history.maxcv, result.history.maxcv)
+        seen.add(result.fun)
+    assert len(seen) > 1
+
+
+@pytest.mark.parametrize(
+    ("tables", "expected"),
+    [
+        ([{1: -5, 2: 2}, {1: 5, 2: 2}], {1: 5, 2: 2}),
+        ([{1: -5}, {1: 5}, {1: -5}], {1: -5}),
+        ([{1: -5}, {3: -5}], {3: -5}),
+        ([{1: -5, 2: 2}, {2: 2}], {2: 2}),
+        ([{1: -5}, {2: 2}], {1: -5, 2: 2}),
+        ([{1: -5}, {}, {1: 5}], {1: 5}),
+    ],
+    ids=["value", "undone", "point", "struck out", "other data", "left out once"],
+)
+def test_a_corrected_y0_replaces_the_stored_one(tmp_path, tables, expected):
+    path = tmp_path / "run.jsonl"
+    for table in [*tables, tables[-1]]:
+        start = {"x0": [[x] for x in table], "y0": list(table.values())} if table else {}
+        with fastrbf.Optimizer([(0, 4)], Walk(), journal=path, **start) as optimizer:
+            result = optimizer.result()
+    for history in (result.history, read_journal(path).history):
+        assert sorted(zip(history.x[:, 0], history.fun, strict=True)) == sorted(expected.items())
+
+
+def test_a_runs_own_history_adds_nothing_to_it(tmp_path):
+    keywords = {"method": Walk(), "max_evals": 4, "journal": tmp_path / "run.jsonl"}
+    history = fastrbf.minimize(bowl, BOX, **keywords).history
+    assert len(fastrbf.minimize(bowl, BOX, x0=history, **keywords).history) == 4

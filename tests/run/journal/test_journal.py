@@ -122,7 +122,7 @@ def test_real_kills(path, tmp_path, workers, kills):
         process.kill()
         assert process.wait(PATIENCE) == -signal.SIGKILL
     calls, keywords = [], {"method": "auto", "max_evals": 60, "seed": 3}
-    result = run(path, calls, **keywords)
+    result = run(path, calls, keep_evaluations=True, **keywords)
     made = [*log.read_text().splitlines(), *(str(x.tolist()) for x in calls)]
     assert set(made) == set(map(str, result.history.x.tolist()))
     assert result.nfev == 60 <= len(made) <= 60 + workers * len(kills)
@@ -181,7 +181,9 @@ def test_an_interrupted_batch_loses_nothing(path):
     with fastrbf.Optimizer(BOX, journal=copy) as optimizer:
         assert (optimizer.result().nfev, len(optimizer.pending)) == (6, 2)
     with ThreadPoolExecutor(2) as pool:
-        assert_same(run(path, calls, workers=pool, **keywords), run(None, **keywords))
+        assert_same(
+            run(path, calls, workers=pool, keep_evaluations=True, **keywords), run(None, **keywords)
+        )
     assert len(calls) == 10
 
 
@@ -236,12 +238,6 @@ def test_changed_variables_are_reported_and_keep_the_evaluations(path, change, m
     assert_same(read_journal(path), result)
 
 
-def test_another_objective_gets_a_warning(path):
-    run(path)
-    with pytest.warns(UserWarning, match="values of fun, .* values of bowl"):
-        fastrbf.minimize(bowl, BOX, journal=path, max_evals=10)
-
-
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
@@ -272,7 +268,7 @@ def test_a_spoilt_last_line_is_not_taken_for_a_torn_one(path, ending):
     [
         ("my notes", "not a fastrbf journal"),
         ('{"a": 1}\n', "not a fastrbf journal"),
-        ('{"format": "fastrbf-journal", "version": 3}\n', "version 3"),
+        ('{"format": "fastrbf-journal", "version": 99}\n', "version 99"),
     ],
 )
 def test_another_kind_of_file(path, text, message):

@@ -22,10 +22,11 @@ from fastrbf.record.events import (
 )
 from fastrbf.run.journal.goals import goal_of_version_1
 from fastrbf.run.journal.logfile import JournalError, Lines, damaged
-from fastrbf.run.journal.records import Codec, Record, read_array
+from fastrbf.run.journal.records import Codec, Record, read_array, read_violation
+from fastrbf.run.journal.source import without_state
 from fastrbf.space import Space
 
-VERSION = 2
+VERSION = 3
 _PROBLEM_KEYS = ("variables", "cheap_oracle")
 _SETTINGS_KEYS = (
     "objective",
@@ -39,7 +40,11 @@ _SETTINGS_KEYS = (
     "patience",
     "noisy",
     "cheap_cost",
+    "lower_bound",
+    "constrained",
+    "given",
 )
+_UNKNOWN_BEFORE_VERSION_3 = dict.fromkeys(["lower_bound", "constrained", "given"])
 
 
 @dataclass
@@ -58,6 +63,11 @@ class Contents:
     finished_at: dict[Row, str] = field(default_factory=dict)  # Of outcomes that were held.
     version: int = VERSION  # Of the latest settings.
 
+    @property
+    def outcomes(self) -> list[Told]:
+        """Every `Told`, withdrawn or not, and then those held."""
+        return [event for event in self.events if isinstance(event, Told)] + [*self.held.values()]
+
 
 def read_contents(path: Path, lines: Lines, space: Space | None = None) -> Contents:
     """Interpret a journal's lines. Without the run's `space`, as a reader with no code does."""
@@ -73,12 +83,16 @@ def read_contents(path: Path, lines: Lines, space: Space | None = None) -> Conte
             elif record["event"] == "settings":
                 contents.version = _checked_version(path, record.get("version", contents.version))
                 record = _settings_of_version_1(record) if contents.version == 1 else record
+                record = _UNKNOWN_BEFORE_VERSION_3 | record if contents.version < 3 else record
                 contents.settings = {key: record[key] for key in _SETTINGS_KEYS}
                 contents.changed_at = len(contents.events)
             elif record["event"] == "computed":
-                _replace_computed(contents, record["values"])
+                _replace_computed(contents, record)
+            elif record["event"] == "state":
+                facts = contents.settings["source"]
+                contents.settings["source"] = without_state(facts, record["paths"])
             elif codec is not None:
-                entry = codec.read(record, space is None)
+                entry = codec.read(record)
                 if record["x"] is not checked and _is_our_choice(entry):
                     _check_bounds(checked := record["x"], ranges)
                 _add_entry(contents, entry, record)
@@ -157,17 +171,14 @@ def _settings_of_version_1(record: Record) -> Record:
     return record | {"goal": goal, "target": target, "patience": None, "source": None}
 
 
-def _replace_computed(contents: Contents, values: list[list[Any]]) -> None:
-    """The goal's functions changed, so every outcome so far has new values of them."""
-    told = [contents.events[place] for place in contents.told_at] + [*contents.held.values()]
-    new = [
-        dataclasses.replace(
-            event,
-            outcome=dataclasses.replace(event.outcome, computed=tuple(map(read_array, computed))),
-        )
-        for event, computed in zip(told, values, strict=False)
-        if isinstance(event, Told)
-    ]
+def _replace_computed(contents: Contents, record: Record) -> None:
+    """The goal's functions or the cheap constraints changed, so outcomes are judged anew."""
+    new = contents.outcomes
+    for i, values in enumerate(record.get("values", [])[: len(new)]):
+        outcome = dataclasses.replace(new[i].outcome, computed=tuple(map(read_array, values)))
+        new[i] = dataclasses.replace(new[i], outcome=outcome)
+    for i, violation in enumerate(record.get("violations", [])[: len(new)]):
+        new[i] = dataclasses.replace(new[i], violation=read_violation(violation))
     for place, event in zip(contents.told_at, new, strict=False):
         contents.events[place] = event
     contents.held |= {event.row: event for event in new[len(contents.told_at) :]}

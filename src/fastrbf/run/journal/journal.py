@@ -1,5 +1,6 @@
 """A journal open for writing."""
 
+import contextlib
 import os
 import warnings
 from collections.abc import Sequence
@@ -14,11 +15,15 @@ from fastrbf.core.settings import Settings
 from fastrbf.parts.contract import MethodOptions
 from fastrbf.record.events import Entry, Event, Finished, Told
 from fastrbf.record.goal import Goal
+from fastrbf.record.ledger import cheap_violation
 from fastrbf.record.selectors import Function
 from fastrbf.run.journal.contents import VERSION, another_problem, read_contents
+from fastrbf.run.journal.given import corrections, mark_of
 from fastrbf.run.journal.goals import computed_values, describe_goal
-from fastrbf.run.journal.logfile import FORMAT, LogFile
-from fastrbf.run.journal.records import Codec, Record, write_array, write_number
+from fastrbf.run.journal.logfile import FORMAT, JournalError, LogFile
+from fastrbf.run.journal.records import Codec, Record, write_array, write_violation
+from fastrbf.run.journal.source import Facts, Source, differences, state_among, without_state
+from fastrbf.space.description import describe_choice
 
 _DERIVED = ("digests", "former")  # Keys of a description that the user does not set.
 
@@ -26,7 +31,7 @@ _DERIVED = ("digests", "former")  # Keys of a description that the user does not
 class Journal:
     """Nothing in the file changes before `begin`."""
 
-    def __init__(self, path: Any, settings: Settings) -> None:
+    def __init__(self, path: Any, settings: Settings, source: Source | None = None) -> None:
         if not isinstance(path, str | os.PathLike):
             raise TypeError(f"journal must be the path of a file, not {path!r}")
         self.path = Path(path).expanduser().absolute()
@@ -35,7 +40,8 @@ class Journal:
             goal.loss is not None and callable(goal.loss.rho)
         )
         self._log = LogFile(self.path)
-        self.close = self._log.close
+        self._source, self._has_evaluated = source, False
+        self._is_writing = False
         try:
             self.contents = read_contents(self.path, self._log.lines, self._space)
             # Only now, since reading notes the choices that have gone.
@@ -43,29 +49,27 @@ class Journal:
             now = self._problem["cheap_oracle"]
             if (was := self.contents.problem.get("cheap_oracle", now)) != now:
                 raise another_problem(self.path, f"it has cheap_oracle={was}, not {now}")
+            self._facts = self._checked_facts()
         except BaseException:
             self.close()
             raise
+        self._violations = [told.violation or (0.0, 0.0) for told in self.contents.outcomes]
+        for told in self.contents.outcomes:
+            told.violation = None  # The run's own constraints judge it.
+
+    def corrections(self, given: Sequence[Told]) -> list[Event]:
+        """The events that bring the stored ones in line with the present `x0` and `y0`."""
+        contents = self.contents
+        return corrections(contents.events, given, contents.settings.get("given"), self._codec)
 
     def keeps_goal(self, goal: Goal) -> bool:
         """Whether a goal is known to be the one that the journal last had."""
         described = describe_goal(goal.spec)
         return not self._has_functions and described == self.contents.settings.get("goal")
 
-    def begin(
-        self,
-        settings: Settings,
-        objective: str | None,
-        source: Record | None,
-        new: Sequence[Event],
-        goal: Goal,
-    ) -> None:
+    def begin(self, settings: Settings, new: Sequence[Event], goal: Goal) -> None:
         """Drop a torn line, and write what the file lacks: header, settings and `new` events."""
         contents, earlier = self.contents, self.contents.settings
-        self._warn_of_changes(
-            {"function or command": objective}, {"function or command": earlier.get("objective")}
-        )
-        self._warn_of_changes(source or {}, earlier.get("source") or {})
         if torn := self._log.lines.torn:
             warnings.warn(
                 f"dropped the torn last line of the journal {self.path}: {torn[:500]!r}",
@@ -75,8 +79,9 @@ class Journal:
         if not contents.problem:
             records.append({"format": FORMAT, "version": VERSION, **self._problem})
         described = _describe_settings(settings) | {
-            "objective": objective or earlier.get("objective"),
-            "source": source or earlier.get("source"),
+            "objective": self._source.name if self._source else earlier.get("objective"),
+            "source": self._facts if self._source else earlier.get("source"),
+            "given": [mark_of(t, self._codec) for t in settings.given] or earlier.get("given"),
         }
         variables = self._problem["variables"]
         stored = contents.problem["variables"] if contents.problem else variables
@@ -85,35 +90,74 @@ class Journal:
                 f"the variables of the journal {self.path} have changed: {'; '.join(changes)}. Its "
                 "evaluations are kept. If this is another problem, name a new journal."
             )
-        if stored != variables:
-            described["variables"] = variables
-        if described != earlier or contents.version != VERSION:
-            records.append({"event": "settings", "version": VERSION, **described, "time": _now()})
-        if described != earlier:
+        news = described if stored == variables else described | {"variables": variables}
+        if news != earlier or contents.version != VERSION:
+            records.append({"event": "settings", "version": VERSION, **news, "time": _now()})
             contents.changed_at = len(contents.events)
-        if self._has_functions:
-            told = [e for e in contents.events if isinstance(e, Told)] + [*contents.held.values()]
-            values = [self._computed(event, goal) for event in told]
-            if values != [[write_array(part) for part in e.outcome.computed] for e in told]:
-                records.append({"event": "computed", "values": values, "time": _now()})
+        if judged := self._judged_anew(goal):
+            records.append({"event": "computed", **judged, "time": _now()})
         self._log.append(records + self._records(new, goal))
+        self._is_writing = True
 
     def append(self, entries: Sequence[Entry], goal: Goal) -> None:
         """Put entries on the disk."""
+        if not self._has_evaluated and isinstance(entries[0], Told | Finished):
+            self._has_evaluated = True
+            self._note_state()  # Now too, since the run may be killed.
         self._log.append(self._records(entries, goal))
+
+    def close(self) -> None:
+        """Unlock the file."""
+        try:
+            if self._is_writing:
+                self._note_state()
+        finally:
+            self._log.close()
+            self._is_writing = False
+
+    def _checked_facts(self) -> Facts:
+        """Refuse to take another function's values for this one's. Failures are no values."""
+        source, earlier = self._source, self.contents.settings
+        if source is None:
+            return {}
+        was = earlier.get("source") or {}
+        facts = without_state(source.facts(), [path for path in was if was[path] is None])
+        name = "the function or command"
+        changes = differences({name: earlier.get("objective")} | was, {name: source.name} | facts)
+        paid = (t for t in self.contents.outcomes if t.counted and not t.outcome.gave_nothing)
+        if changes and not source.is_trusted and any(paid):
+            raise another_problem(
+                self.path,
+                f"{'; '.join(changes[:5])}{'; ...' * (len(changes) > 5)}. If its evaluations still "
+                "hold, keep them: run once with keep_evaluations=True, or --keep-evaluations on "
+                "the command line. To start anew, name another journal or move this one away.",
+            )
+        return facts
+
+    def _note_state(self) -> None:
+        """What the run itself has changed says nothing of the problem, now or later."""
+        if self._source is None:
+            return
+        known = [path for path, fact in self._facts.items() if fact is None]
+        if state := state_among(self._facts, without_state(self._source.facts(), known)):
+            self._facts = without_state(self._facts, state)
+            with contextlib.suppress(JournalError):  # No evaluation depends on this record.
+                self._log.append([{"event": "state", "paths": state, "time": _now()}])
+
+    def _judged_anew(self, goal: Goal) -> Record:
+        """What the functions and cheap constraints now give, where the file has it otherwise."""
+        outcomes, record = self.contents.outcomes, Record()
+        if self._has_functions:
+            values = [self._computed(told, goal) for told in outcomes]
+            if values != [list(map(write_array, told.outcome.computed)) for told in outcomes]:
+                record["values"] = values
+        if (violations := list(map(self._violation, outcomes))) != self._violations:
+            record["violations"] = list(map(write_violation, violations))
+        return record
 
     def _records(self, entries: Sequence[Entry], goal: Goal) -> list[Record]:
         stamp = {"time": _now()}
         return [self._record(entry, goal) | stamp for entry in entries]
-
-    def _warn_of_changes(self, facts: Record, earlier: Record) -> None:
-        for key, now in facts.items():
-            if now is not None and (was := earlier.get(key)) is not None and was != now:
-                warnings.warn(
-                    f"the {key} has changed: the journal {self.path} holds values of {was}, which "
-                    f"are now taken as values of {now}. If they differ, name a new journal.",
-                    stacklevel=2,
-                )
 
     def _computed(self, told: Told, goal: Goal) -> list[Any]:
         score = goal.score(told.row, told.outcome)
@@ -126,11 +170,13 @@ class Journal:
         if isinstance(told, Told) and self._has_functions:
             record["computed"] = self._computed(told, goal)
         if isinstance(told, Told) and self._space.constraints is not None:
-            space, U = self._space, self._space.to_unit(self._space.nearest(np.array([entry.row])))
-            maxcv = (space.told_violation(U)[1] if told.is_supplied else space.maxcv(U))[0]
-            if maxcv > 0:
-                record["maxcv"] = write_number(maxcv)
+            record |= write_violation(self._violation(told))
         return record
+
+    def _violation(self, told: Told) -> tuple[float, float]:
+        if (space := self._space).constraints is None:
+            return 0.0, 0.0
+        return cheap_violation(space, told, space.to_unit(space.nearest(np.array([told.row])))[0])
 
 
 def _now() -> str:
@@ -154,13 +200,15 @@ def _describe_settings(settings: Settings) -> Record:
         "patience": settings.patience,
         "noisy": settings.noisy,
         "cheap_cost": settings.cheap_cost,
+        "lower_bound": settings.lower_bound,
+        "constrained": settings.space.constraints is not None,
     }
 
 
 def _describe_options(method: MethodOptions) -> Record:
     """For people to read: a resumed run takes its method from the call."""
     return {
-        name: value if isinstance(value, str | int | None) else repr(value)
+        name: value if isinstance(value, str | int | None) else str(describe_choice(value))
         for name, value in vars(method).items()
     }
 
@@ -173,7 +221,7 @@ def _changes(old: list[Record], new: list[Record]) -> list[str]:
         which = now["name"] or index
         if (was := earlier.get(which)) is None:
             changes.append(f"variable {which!r} is new")
-        elif keys := [k for k in now | was if was.get(k) != now.get(k) and k not in _DERIVED]:
+        elif keys := [k for k in now | was if k not in _DERIVED and was.get(k) != now.get(k)]:
             key = keys[0]
             changes.append(f"variable {which!r} had {key} {was.get(key)!r}, not {now.get(key)!r}")
     return changes

@@ -59,7 +59,7 @@ def _write_outcome(outcome: Outcome) -> Record:
     return record | {key: value for key, value in optional.items() if value is not None}
 
 
-def _read_outcome(record: Record, for_reader: bool) -> Outcome:
+def _read_outcome(record: Record) -> Outcome:
     outputs: Any
     if isinstance(stored := record.get("outputs"), dict):
         outputs, layout = flatten("named", {k: read_array(part) for k, part in stored.items()})
@@ -76,8 +76,21 @@ def _read_outcome(record: Record, for_reader: bool) -> Outcome:
         limits = (lower, upper)
     noise = read_number(record["noise"]) if "noise" in record else None
     computed = tuple(map(read_array, record["computed"])) if "computed" in record else ()
-    maxcv = read_number(record.get("maxcv", 0.0)) if for_reader else 0.0
-    return Outcome(outputs, layout, limits, record.get("error"), noise, computed, maxcv)
+    return Outcome(outputs, layout, limits, record.get("error"), noise, computed)
+
+
+def write_violation(violation: tuple[float, float]) -> Record:
+    """The summed and the largest violation of the cheap constraints, each if it says anything."""
+    summed, maxcv = violation
+    record = {"maxcv": write_number(maxcv)} if summed else {}
+    return record if summed == maxcv else record | {"violation": write_number(summed)}
+
+
+def read_violation(record: Record) -> tuple[float, float] | None:
+    """Undo `write_violation`."""
+    if "maxcv" not in record:
+        return None
+    return read_number(record.get("violation", record["maxcv"])), read_number(record["maxcv"])
 
 
 class Codec:
@@ -92,6 +105,8 @@ class Codec:
         if isinstance(entry, Finished):
             return self.write(entry.told) | {"event": "finished"}
         record: Record = {"event": type(entry).__name__.lower(), "x": self._rows.write(entry.row)}
+        if isinstance(entry, Asked | Told) and entry.method:
+            record["method"] = entry.method
         if isinstance(entry, Told):
             record |= _write_outcome(entry.outcome) | {"phase": entry.phase}
             if not entry.counted:
@@ -116,7 +131,7 @@ class Codec:
                 record["rewind"] = True
         return record
 
-    def read(self, record: Record, for_reader: bool = False) -> Entry:
+    def read(self, record: Record) -> Entry:
         """Return the entry of a record. If malformed: KeyError, TypeError or ValueError."""
         kind = record["event"]
         if kind not in ("asked", "told", "finished", "cancelled", "lost", "withdrawn"):
@@ -130,19 +145,14 @@ class Codec:
             return Lost(row, str(record["error"]))
         if kind == "withdrawn":
             return Withdrawn(row, int(record["position"]), bool(record.get("rewind")))
-        phase = str(record["phase"])
+        phase, method = str(record["phase"]), str(record.get("method", ""))
         if kind == "asked":
             cheap, again = bool(record.get("cheap")), bool(record.get("again"))
             places = sorted(map(self._labels.index, record["fixed"])) if "fixed" in record else ()
             fixed = tuple([(i, row[i]) for i in places]) if places else ()
             wanted = int(record.get("wanted", 1))
-            return Asked(row, phase, cheap, wanted, fixed, again, record.get("checkpoint"))
+            return Asked(row, phase, cheap, wanted, fixed, again, record.get("checkpoint"), method)
         answers = self._rows.read(record["answers"]) if "answers" in record else None
-        told = Told(
-            row,
-            _read_outcome(record, for_reader),
-            phase,
-            bool(record.get("counted", True)),
-            answers,
-        )
+        counted, violation = bool(record.get("counted", True)), read_violation(record)
+        told = Told(row, _read_outcome(record), phase, counted, answers, method, violation)
         return Finished(told) if kind == "finished" else told

@@ -74,7 +74,9 @@ def take_snapshot(path: Path, present: Settings | None = None) -> Snapshot:
         raise JournalError(f"the journal {path} has damaged settings: {error}") from None
     if present is not None:
         judged = {key: getattr(present, key) for key in ("goal", "target", "noisy", "patience")}
-        settings = dataclasses.replace(settings, **judged)
+        settings = dataclasses.replace(settings, lower_bound=present.lower_bound, **judged)
+        for told in contents.outcomes:
+            told.violation = None  # The present constraints judge it.
     result = AskTell(settings, events).result()
     return Snapshot(contents, events, settings.space, result, bool(lines.torn))
 
@@ -107,6 +109,7 @@ def _settings(contents: Contents) -> Settings:
         max_evals=stored["max_evals"],
         seed=stored["seed"],
         cheap_oracle=stored["cheap_cost"] and CheapOracle(cost=stored["cheap_cost"]),
+        lower_bound=stored["lower_bound"],
         noisy=stored["noisy"],
         patience=stored["patience"],
     )
