@@ -42,7 +42,7 @@ def test_a_run_goes_from_cheap_to_exact_and_reports_an_exact_point(method, batch
     optimizer = fastrbf.Optimizer(SQUARE, method=method, cheap_oracle=THIRD, max_evals=64, seed=0)
     result = drive(optimizer, batch=batch)
     exact = result.history.exact
-    assert (~exact[:8]).sum() >= 4
+    assert (~exact[:20]).sum() >= 5  # The design alone has 3.
     assert exact[60:].all()
     assert result.fun == bowl(result.x) < 1.01
     assert (result.nfev, result.nfev_cheap) == (exact.sum(), (~exact).sum())

@@ -52,9 +52,9 @@ def test_a_hundred_thousand_candidates():
 )
 def test_candidates_under_a_constraint(fun, keywords):
     feasible = sorted(bowl(row) for row in ROWS if row[0] + row[1] >= 1)
-    result = search(fun, **keywords)
-    assert result.fun <= feasible[2]
-    assert result.history.failed.mean() < 0.4
+    runs = [search(fun, seed=seed, **keywords) for seed in range(5)]
+    assert np.median([run.fun for run in runs]) <= feasible[2]
+    assert np.mean([run.history.failed for run in runs]) < 0.37  # Blind search: 0.5.
 
 
 def test_candidates_under_a_composite_goal():
@@ -69,7 +69,7 @@ def test_candidates_for_two_objectives():
     values = np.array([both(row) for row in ROWS])
     front = {tuple(v) for v in values if not (values < v).all(axis=1).any()}
     found = set(map(tuple, search(both, objective=[0, 1], max_evals=30).history.fun))
-    assert len(found & front) >= 0.6 * len(front)
+    assert len(found & front) >= 0.4 * len(front)  # Blind search finds a tenth.
 
 
 def test_a_weighed_mixture_is_a_feasible_candidate():

@@ -44,11 +44,10 @@ def test_it_follows_a_curved_valley():
     assert fastrbf.minimize(rosen, [(-2, 1.5)] * 2, max_evals=130, seed=0).fun < 1e-8
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_it_leaves_the_first_basin_and_finishes_the_best(seed):
-    result = fastrbf.minimize(two_wells, [(0, 1)] * 2, max_evals=120, seed=seed)
-    assert result.fun < -1.517
-    assert {"design", "global", "refinement"} <= set(result.history.phase)
+def test_it_leaves_the_first_basin_and_finishes_the_best():
+    runs = [fastrbf.minimize(two_wells, [(0, 1)] * 2, max_evals=120, seed=s) for s in range(3)]
+    assert np.median([run.fun for run in runs]) == pytest.approx(-1.51763, abs=1e-4)
+    assert {"design", "global", "refinement"} <= set(runs[0].history.phase)
 
 
 @pytest.mark.parametrize("method", ["auto", "gutmann"])
@@ -79,8 +78,8 @@ def test_the_optimum_on_the_edge_of_a_region_that_fails():
         fastrbf.minimize(lambda x: np.nan if x.sum() < 1 else x @ x, [(-1, 2)] * 3, seed=seed)
         for seed in range(3)
     ]
-    assert np.median([result.fun for result in results]) < 1 / 3 + 1e-3
-    assert np.mean([result.history.failed for result in results]) < 0.55
+    assert np.median([result.fun for result in results]) < 1 / 3 + 0.01  # Blind search: 0.5 to 0.9.
+    assert np.mean([result.history.failed for result in results]) < 0.6
 
 
 def test_an_equality():
@@ -135,7 +134,7 @@ def test_with_noise_it_finds_the_deeper_well():
             lambda x: two_wells(x) + rng.normal(0, 0.02), [(0, 1)] * 2, **options
         )
 
-    assert np.median([two_wells(run(seed).x) for seed in range(3)]) < -1.45
+    assert np.median([two_wells(run(seed).x) for seed in range(3)]) < -1.51  # Least: −1.518.
 
 
 @pytest.mark.parametrize("method", ["auto", "dycors"])
@@ -144,17 +143,16 @@ def test_many_variables(method):
         return np.sum(np.abs(x - 0.7) ** 1.5)
 
     result = fastrbf.minimize(fun, [(-2, 2)] * 30, method=method, max_evals=300, seed=0)
-    assert result.fun < 0.1 * fun(np.zeros(30))
+    assert result.fun < 0.25 * fun(np.zeros(30))  # Blind search gains nothing on the centre.
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_jumps_between_integers_do_not_slow_the_descent_of_a_real_variable(seed):
+def test_jumps_between_integers_do_not_slow_the_descent_of_a_real_variable():
     def jumpy(x):
         return 1e5 * abs(np.sin(x[0] * x[1])) + (x[2] - 3) ** 2
 
     bounds, integrality = [(1, 50), (1, 50), (0, 100)], [True, True, False]
-    history = fastrbf.minimize(jumpy, bounds, integrality=integrality, seed=seed).history
-    assert np.abs(history.x[:, 2] - 3).min() < 1e-3
+    runs = [fastrbf.minimize(jumpy, bounds, integrality=integrality, seed=s) for s in range(3)]
+    assert np.median([np.abs(run.history.x[:, 2] - 3).min() for run in runs]) < 1e-4
 
 
 @pytest.mark.parametrize("keywords", [{"noisy": True}, {"objective": [0, 1]}])

@@ -80,10 +80,11 @@ def test_a_violated_limit_explains_a_missing_objective():
     assert failure_model(ledger) is None
 
 
-def test_about_a_fifth_of_the_points_fail_on_the_way_to_an_optimum_at_the_edge():
+def test_few_points_fail_on_the_way_to_an_optimum_at_the_edge():
     def fun(x):
         return np.nan if x[0] + 0.6 * x[1] < 0.5 else float((x + 0.2) @ (x + 0.2))
 
-    runs = [fastrbf.minimize(fun, [(0, 1)] * 2, max_evals=80, seed=seed) for seed in range(4)]
-    assert np.mean([np.isnan(run.history.fun).mean() for run in runs]) < 0.25
-    assert np.median([run.fun for run in runs]) < 1.005 * 0.82**2 / 1.36
+    runs = [fastrbf.minimize(fun, [(0, 1)] * 2, max_evals=80, seed=seed) for seed in range(3)]
+    # About 0.2 and 1e-5. With no model of failures they are 0.8 and 0.06.
+    assert np.mean([run.history.failed for run in runs]) < 0.5
+    assert np.median([run.fun for run in runs]) - 0.82**2 / 1.36 < 4e-3

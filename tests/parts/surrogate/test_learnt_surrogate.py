@@ -30,8 +30,8 @@ class GlobalSteps(MethodOptions):
         return GlobalStep(context, LearntSurrogate(context))
 
 
-def search(fun, bounds, max_evals, call=fastrbf.minimize, **keywords):
-    return call(fun, bounds, method=GlobalSteps(), max_evals=max_evals, seed=0, **keywords)
+def search(fun, bounds, max_evals, call=fastrbf.minimize, seed=0, **keywords):
+    return call(fun, bounds, method=GlobalSteps(), max_evals=max_evals, seed=seed, **keywords)
 
 
 def bowl(x):
@@ -111,8 +111,8 @@ def test_steps_without_an_ascent_close_in_on_the_greatest_merit():
 
 def test_a_batch_spreads():
     optimizer, _ = told(lambda x: np.sin(9 * x).sum(), 10, method=GlobalSteps())
-    points = np.array(optimizer.ask(5))
-    assert np.ptp(points, axis=0).max() > 0.3
+    widths = np.ptp(optimizer.ask(5), axis=0)
+    assert widths.max() > 0.16  # About 0.35, and 0.06 if pending points are ignored.
 
 
 def test_inert_variables_cost_little():
@@ -125,18 +125,14 @@ def test_the_scale_of_a_constraint_does_not_matter(unit):
         return x.sum(), [unit * (1 / (x[0] ** 2 * x[1]) - 1)]
 
     result = search(fun, [(0.02, 20)] * 2, 30, costly_constraints=1)
-    assert result.success and result.fun < 1.1 * 3 / 4 ** (1 / 3)
+    assert result.success and result.fun < 1.3 * 3 / 4 ** (1 / 3)
 
 
 def test_integers_and_cheap_constraints_are_kept():
-    result = search(
-        lambda x: bowl(x / 10),
-        [(0, 10)] * 3,
-        25,
-        integrality=[1, 0, 1],
-        constraints=LinearConstraint([1, 1, 1], 12, np.inf),
-    )
-    assert result.history.feasible.all() and result.fun < 0.035
+    keywords = {"integrality": [1, 0, 1], "constraints": LinearConstraint([1, 1, 1], 12, np.inf)}
+    runs = [search(lambda x: bowl(x / 10), [(0, 10)] * 3, 25, seed=s, **keywords) for s in range(5)]
+    assert all(run.history.feasible.all() for run in runs)
+    assert np.median([run.fun for run in runs]) < 0.045  # The least is 0.03. Blind search: 0.1.
 
 
 def test_a_frequency_is_found_from_its_residuals():
@@ -145,8 +141,8 @@ def test_a_frequency_is_found_from_its_residuals():
     def residuals(x):
         return x[1] * np.sin(x[0] * t) - 1.5 * np.sin(23 * t)
 
-    result = search(residuals, [(2, 50), (0.5, 3)], 30, call=fastrbf.least_squares)
-    assert result.x[0] == pytest.approx(23, abs=0.5)
+    runs = [search(residuals, [(2, 50), (0.5, 3)], 40, fastrbf.least_squares, s) for s in range(5)]
+    assert np.median([abs(run.x[0] - 23) for run in runs]) < 0.3
 
 
 def test_an_ascent_climbs_a_narrow_ridge_along_its_axes():

@@ -167,7 +167,7 @@ def test_a_descent_that_nears_the_bound_keeps_the_evaluations(method):
 
     def median_digits(bound):
         keywords = {"method": method, "lower_bound": bound, "max_evals": 70}
-        runs = [fastrbf.minimize(flat_minimum, SQUARE, seed=s, **keywords) for s in range(3)]
+        runs = [fastrbf.minimize(flat_minimum, SQUARE, seed=s, **keywords) for s in range(5)]
         return -np.log10(np.median([run.fun for run in runs]) + 1e-300)
 
     assert median_digits(0.0) > median_digits(None) + 1
@@ -192,7 +192,7 @@ def test_a_basin_above_a_near_bound_is_refined_only_at_the_end(bound, deferred):
     def bowl(x):
         return 0.2 + np.square(x - 0.3).sum()
 
-    keywords = {"method": "gutmann", "lower_bound": bound, "max_evals": 60, "seed": 0}
-    result = fastrbf.minimize(bowl, SQUARE, **keywords)
-    assert ("refinement" not in result.history.phase[:35]) == deferred
-    assert result.fun == pytest.approx(0.2, abs=1e-8)
+    keywords = {"method": "gutmann", "lower_bound": bound, "max_evals": 60}
+    runs = [fastrbf.minimize(bowl, SQUARE, seed=seed, **keywords) for seed in range(5)]
+    assert (np.median([run.history.phase.index("refinement") for run in runs]) >= 35) == deferred
+    assert np.median([run.fun for run in runs]) == pytest.approx(0.2, abs=1e-8)
