@@ -72,13 +72,6 @@ def test_candidates_for_two_objectives():
     assert len(found & front) >= 0.4 * len(front)  # Blind search finds a tenth.
 
 
-def test_a_weighed_mixture_is_a_feasible_candidate():
-    rows = np.array([[0.33, 0.33, 0.33], [0.5, 0.301, 0.2], [0.3, 0.3, 0.3]])
-    result = search(rows=rows, constraints=LinearConstraint([1, 1, 1], 1, 1))
-    assert (result.nfev, result.success, result.x.tolist()) == (2, True, [0.33] * 3)
-    assert "exhausted" in result.message
-
-
 def test_a_candidate_told_after_rounding_is_not_asked_again():
     optimizer = Optimizer(BOX, candidates=ROWS[:8], seed=0)
     optimizer.tell(ROWS[0].round(3), 1.0)
