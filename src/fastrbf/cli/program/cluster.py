@@ -1,9 +1,12 @@
 """The Dask cluster that a problem file names."""
 
 import contextlib
-import importlib
 import importlib.util
-from collections.abc import Iterator
+import os
+import re
+import shlex
+import sys
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from fastrbf.cli.limits import LIMITS
@@ -16,7 +19,9 @@ def connect(problem: ProblemFile, workers: int | None) -> Iterator[dict[str, Any
     table = problem.cluster or {}
     needed = "dask_jobqueue" if "kind" in table else "distributed"
     if importlib.util.find_spec(needed) is None:
-        raise ValueError(f"[cluster] needs {needed}: pip install 'fastrbf[dask]'")
+        raise ValueError(
+            f"[cluster] needs {needed}: run pip install '.[dask]' in fastrbf's source folder"
+        )
     if workers is not None and workers < 1:
         raise ValueError(f"on a cluster, workers must be at least 1, not {workers}")
     from distributed import Client
@@ -46,18 +51,86 @@ def _queue(problem: ProblemFile, table: dict[str, Any]) -> Any:
     kind = table["kind"].lower()
     module = importlib.import_module(f"dask_jobqueue.{kind}")
     name = "HTCondor" if kind == "htcondor" else "Moab" if kind == "moab" else kind.upper()
-    options = {key: value for key, value in table.items() if key not in ("kind", "options")}
+    cluster_class = getattr(module, f"{name}Cluster")
+    logs = problem.journal.with_name(f"{problem.journal.stem}-jobs").absolute()
+    options: dict[str, Any] = {"processes": 1, "log_directory": str(logs)}
+    options |= {key: value for key, value in table.items() if key not in ("kind", "options")}
     options |= table.get("options", {})
     if "account" in options and kind in ("sge", "lsf", "oar"):
         options["project"] = options.pop("account")
-    options["worker_extra_args"] = ["--nthreads", "1", *options.get("worker_extra_args", [])]
-    # Dask would otherwise serve a dashboard to the whole network.
-    private = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
-    options["scheduler_options"] = private | options.get("scheduler_options", {})
-    logs = problem.journal.with_name(f"{problem.journal.stem}-jobs").absolute()
+
+    def refuse(error: Exception) -> None:
+        # The run's `DaskWorkers` look for this.
+        cluster.refusal = ValueError(f"the queue did not take a job. {error}".strip())
+
     try:
-        return getattr(module, f"{name}Cluster")(
-            **{"processes": 1, "log_directory": str(logs), **options}
-        )
+        job_class = _job_class(cluster_class.job_cls, refuse)
+        options |= _job_options(options, options.get("config_name") or job_class.config_name)
+        cluster = cluster_class(job_cls=job_class, **options)
     except (TypeError, ValueError, RuntimeError) as error:
         raise ValueError(f"{problem.path}, [cluster]: {error}") from None
+    return cluster
+
+
+def _job_options(options: dict[str, Any], section: str) -> dict[str, Any]:
+    """Our own options. Each would hide the site's in Dask's configuration, so it includes that."""
+    import dask
+
+    def site(name: str) -> Any:
+        return dask.config.get(f"jobqueue.{section}.{name}", None)
+
+    def chosen(name: str) -> Any:
+        return options.get(name, site(name))
+
+    # Dask's nanny sets these to 1 unless they are set.
+    cores = max((chosen("cores") or 1) // options["processes"], 1)
+    threads = [f"export OMP_NUM_THREADS=${{OMP_NUM_THREADS:-{cores}}}"] + [
+        f"export {name}=${{{name}:-$OMP_NUM_THREADS}}"
+        for name in ("MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS")
+    ]
+    # "env_extra" and "extra" are former names, which dask-jobqueue still reads.
+    prologue = chosen("job_script_prologue") or chosen("env_extra") or []
+    arguments = site("worker_extra_args") or site("extra") or []
+    # Dask would otherwise serve a dashboard to the whole network.
+    private = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    python, scratch = chosen("python") or sys.executable, chosen("local_directory")
+    if scratch and " " in scratch and not set(scratch) & set("'\"\\"):
+        scratch = f'"{scratch}"'  # A variable such as $TMPDIR is still expanded.
+    scheduler = (chosen("scheduler_options") or {}) | private | options.get("scheduler_options", {})
+    return {
+        "job_script_prologue": [*prologue, *threads],
+        "worker_extra_args": [*arguments, "--nthreads", "1", *options.get("worker_extra_args", [])],
+        "scheduler_options": scheduler,
+        # It may also be a command of several words, as for a container.
+        "python": shlex.quote(python) if os.path.exists(python) else python,
+        "local_directory": scratch,
+    }
+
+
+def _job_class(base: Any, refuse: Callable[[Exception], None]) -> Any:
+    """dask-jobqueue's job, which quotes no path in its directives and only logs a refusal."""
+    from distributed.core import Status
+
+    class Job(base):
+        def __init__(self, *args: Any, **options: Any) -> None:
+            super().__init__(*args, **options)
+            self.job_header: str | None = self.job_header and re.sub(
+                rf"(?m)(?<= -[eo] ){re.escape(str(self.log_directory))}.*",
+                lambda path: shlex.quote(path[0]),
+                self.job_header,
+            )
+
+        async def start(self) -> None:
+            try:
+                await super().start()
+            except (OSError, RuntimeError, ValueError) as error:
+                refuse(error)
+                self.status = Status.running  # Dask asserts it. There is no job to cancel.
+
+        async def _submit_job(self, path: str) -> str:
+            if not getattr(self, "use_stdin", False):
+                return await super()._submit_job(path)
+            with open(path) as script:  # For LSF it would go through a shell, and drop the message.
+                return await self._call(shlex.split(self.submit_command), stdin=script)
+
+    return Job

@@ -98,6 +98,8 @@ class DaskWorkers:
     def collect(self, wait: bool) -> Report | None:
         if self._unsent:
             self._send()
+        if (refusal := getattr(self._client.cluster, "refusal", None)) is not None:
+            self._take_back_unbegun(refusal)  # The job that they wait for will never come.
         try:
             key, report = self._ended.get(wait, TUNING.poll_interval)
         except queue.Empty:
@@ -113,12 +115,15 @@ class DaskWorkers:
 
     def recall(self) -> None:
         """Otherwise a run would wait for jobs that may stay in the cluster's queue for days."""
+        self._take_back_unbegun(CutOff("the run ended before it began"))
+
+    def _take_back_unbegun(self, error: Exception) -> None:
         if not self._busy or self._client.status != "running":
             return
         with contextlib.suppress(OSError):  # With its scheduler go the futures too.
             for key in self._client.run_on_scheduler(_bar_unless_begun, list(self._busy)):
                 asked, future = self._busy.pop(key)
-                self._ended.put(("", Report(asked, error=CutOff("the run ended before it began"))))
+                self._ended.put(("", Report(asked, error=error)))
                 future.cancel()
 
     def interrupt(self) -> None:
