@@ -1,9 +1,11 @@
 """The kernels' threads stay within what the user and the machine allow."""
 
+import functools
 import math
 import os
 import threading
 import time
+import types
 from concurrent.futures import ThreadPoolExecutor
 from unittest import mock
 
@@ -60,6 +62,56 @@ def test_our_own_hold_on_blas_neither_hides_a_limit_nor_is_one(blas, limit):
     assert get_num_threads() == limit
     with _blas.single_threaded_blas():
         assert (blas.count, get_num_threads()) == (1, limit)
+
+
+@pytest.fixture
+def load(monkeypatch):
+    """Make threadpoolctl find only a library with these traits, on a machine of 16 cores."""
+
+    def load(library):
+        controller = mock.Mock(**{"select.return_value.lib_controllers": [library]})
+        monkeypatch.setattr(threadpoolctl, "ThreadpoolController", lambda: controller)
+        monkeypatch.setattr(_blas, "_libraries", functools.cache(_blas._libraries.__wrapped__))
+        monkeypatch.setattr(_blas, "cores_in_mask", lambda: 16)
+        monkeypatch.setattr(_blas, "requested_threads", lambda name: None)
+        return library
+
+    return load
+
+
+@pytest.mark.parametrize(
+    ("api", "layer", "limit"),
+    [
+        ("openblas", "disabled", None),
+        ("mkl", "sequential", None),
+        ("blis", "pthreads", None),
+        ("mkl", "intel", 1),
+    ],
+)
+def test_a_serial_blas_is_no_limit(load, api, layer, limit):
+    load(mock.Mock(internal_api=api, threading_layer=layer, get_num_threads=lambda: 1))
+    assert _blas.threadpoolctl_limit() == limit
+
+
+@pytest.mark.parametrize(
+    ("api", "layer", "per_thread"),
+    [("openblas", "openmp", True), ("mkl", "intel", True), ("openblas", "pthreads", False)],
+)
+def test_overlapping_holds_keep_and_restore_each_threads_count(load, api, layer, per_thread):
+    state = threading.local() if per_thread else types.SimpleNamespace()
+    calls = {
+        "get_num_threads": lambda: getattr(state, "count", 8),
+        "set_num_threads": lambda count: setattr(state, "count", count),
+    }
+    symbols = {"check_symbols": ["get_num_threads"], "dynlib": mock.Mock(**calls)}
+    count = load(mock.Mock(internal_api=api, threading_layer=layer, **calls, **symbols))
+    count, hold = count.get_num_threads, _blas.single_threaded_blas()
+    with ThreadPoolExecutor(1) as other:
+        with hold:
+            other.submit(hold.__enter__).result()
+        assert other.submit(count).result() == 1
+        other.submit(hold.__exit__).result()
+        assert (count(), other.submit(count).result()) == (8, 8)
 
 
 def test_a_limit_for_blas_alone(blas, monkeypatch):
