@@ -43,7 +43,9 @@ jobs:
       - uses: actions/setup-python@v5
         with:
           python-version: "3.13"
-      - run: python -m pip install --editable ".[dask,plot]" hypothesis pandas psutil pytest pytest-xdist
+      - if: runner.os == 'macOS'  # The test that needs it is for POSIX.
+        run: .ci/need ngspice
+      - run: python -m pip install --editable ".[dask,plot,report,sheets]" hypothesis pandas psutil pytest pytest-xdist
       - run: python -m pytest -q -n auto --dist loadfile tests/kernels tests/core tests/run tests/cli
 
   pre-releases:
@@ -55,6 +57,7 @@ jobs:
       - uses: actions/setup-python@v5
         with:
           python-version: "3.13"
+      - run: .ci/need ngspice
       - run: python -m pip install --editable ".[test]"
       # Together, so that NumPy is the newest that Numba accepts.
       - run: python -m pip install --pre --upgrade numba llvmlite numpy scipy
