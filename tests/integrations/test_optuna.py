@@ -112,7 +112,7 @@ def test_a_study_resumes_from_storage_and_heeds_other_processes(tmp_path):
 
 
 def test_a_pickled_study_goes_on():
-    study = pickle.loads(pickle.dumps(run(bowl, 10, RBFSampler(seed=0))))
+    study = pickle.loads(pickle.dumps(run(bowl, 10, RBFSampler(seed=0, noisy=False))))
     study.optimize(bowl, n_trials=20)
     assert distinct(study) == 30
     assert study.best_value < 0.02
@@ -235,3 +235,37 @@ def test_bad_settings_are_refused():
     study = optuna.create_study(sampler=RBFSampler("gutmann"), directions=["minimize"] * 2)
     with pytest.raises(ValueError, match="2 objectives, but method 'gutmann' takes 1"):
         study.optimize(bowl, n_trials=1)
+
+
+def fix(study, **fixed):
+    study.sampler = optuna.samplers.PartialFixedSampler(fixed, study.sampler)
+
+
+@pytest.mark.filterwarnings("ignore:PartialFixedSampler", "ignore:Fixed parameter")
+@pytest.mark.parametrize(("before", "shift"), [(0, -1.5), (15, -1.5), (0, 2.5)])
+def test_the_rest_is_searched_when_some_parameters_are_fixed(before, shift):
+    def objective(trial):
+        x, y, z = (trial.suggest_float(name, -2, 2) for name in ("x", "y", "shift"))
+        return (x - z / 2) ** 2 + (y + z / 2) ** 2 + z**2
+
+    study = run(objective, before)
+    fix(study, shift=shift)
+    study.optimize(objective, n_trials=30)
+    assert min(trial.value for trial in study.trials[before:]) < shift**2 + 1e-3
+
+
+@pytest.mark.skipif(not hasattr(optuna.Trial, "set_constraint"), reason="needs Optuna 5")
+@pytest.mark.parametrize(("met", "broken"), [(-math.inf, 1), (-1, math.inf), (-math.inf, math.inf)])
+def test_infinite_constraints_tell_their_side(met, broken):
+    def objective(trial):
+        value = bowl(trial)
+        trial.set_constraint("fits", met if trial.params["x"] < 1.2 else broken)
+        return value
+
+    assert run(objective, 35).best_value < 1e-3
+
+
+@pytest.mark.parametrize("keywords", [{}, {"noisy": False}, {"noisy": True}])
+def test_what_was_said_of_noise_reaches_the_search_and_survives_a_pickle(keywords):
+    study = run(bowl, 3, pickle.loads(pickle.dumps(RBFSampler(**keywords))))
+    assert study.sampler._search.settings.noisy is keywords.get("noisy")

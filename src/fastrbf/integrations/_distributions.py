@@ -25,6 +25,11 @@ class StudySpace(NamedTuple):
     conditions: dict[str, Condition]
     constraints: tuple[str, ...]
 
+    def able_to_hold(self, given: dict[str, Any]) -> "StudySpace":
+        """Without the parameters that are fixed out of their range, where no trial would count."""
+        kept = {k: v for k, v in self.distributions.items() if k not in given or holds(v, given[k])}
+        return self._replace(distributions=kept)
+
 
 class CompletedTrials:
     """The parameters and constraints that completed trials have had."""
@@ -107,6 +112,11 @@ def variable(entry: Any, when: Condition | None) -> Variable:
         low, high = 0, round((high - low) / entry.step)
     kind: Any = Real if entry.step is None or max(-low, high) >= _MAX_EXACT_INTEGER else Integer
     return kind(low, high, entry.log, when=when)
+
+
+def holds(entry: Any, value: Any) -> bool:
+    """Whether a value is in a distribution's range, if it has one."""
+    return not hasattr(entry, "low") or entry.low <= value <= entry.high
 
 
 def parameter(entry: Any, value: Any) -> Any:

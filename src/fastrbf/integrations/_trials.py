@@ -14,6 +14,7 @@ from fastrbf.integrations._distributions import (
     StudySpace,
     constraints_of,
     coordinate,
+    holds,
     parameter,
     variable,
 )
@@ -36,6 +37,7 @@ class TrialSearch(AskTell):
         self._running: dict[int, Row] = {}
         self._finished: set[int] = set()
         self._completed: list[float] = []
+        self._extents = dict.fromkeys(constraints, 0.0)  # The largest finite size of each.
 
     def follow(self, trials: Sequence[FrozenTrial]) -> None:
         """Take in what is new about the trials, whoever sampled them."""
@@ -45,21 +47,25 @@ class TrialSearch(AskTell):
             for trial in news
             if trial.state == TrialState.COMPLETE and math.isfinite(trial.values[0])
         ]
+        for trial in news:
+            for name, value in constraints_of(trial).items():
+                if name in self._extents and math.isfinite(value):
+                    self._extents[name] = max(self._extents[name], abs(value))
         started = [trial for trial in news if trial.state != TrialState.WAITING]
         self.commit([event for trial in started for event in self._events_of(trial)])
 
-    def propose(self, trial: FrozenTrial) -> dict[str, Any]:
+    def propose(self, trial: FrozenTrial, given: dict[str, Any]) -> dict[str, Any]:
         """Parameters for a trial. There are none once the method or the space has run out."""
+        enqueued = trial.system_attrs.get("fixed_params", {})
         try:
-            point = self.ask(fixed=self._fixed(trial) or None)
+            point = self.ask(fixed=self._fixed(given | enqueued) or None)
         except SearchFinished:
             return {}
         self._running[trial.number] = self._row(point)
         return {name: parameter(self._distributions[name], point[name]) for name in point}
 
-    def _fixed(self, trial: FrozenTrial) -> dict[str, Any]:
-        """The parameters with which a trial was enqueued, if some are left to search."""
-        given = trial.system_attrs.get("fixed_params", {})
+    def _fixed(self, given: dict[str, Any]) -> dict[str, Any]:
+        """The parameters that others have chosen, if some are left to search."""
         fixed = {k: coordinate(v, given[k]) for k, v in self._distributions.items() if k in given}
         try:
             self.space.read_fixed(fixed)
@@ -91,9 +97,7 @@ class TrialSearch(AskTell):
         point = {} if expected is None else self.point(expected)
         for name, entry in self._distributions.items():
             if name in trial.params:
-                own: Any = trial.distributions[name]
-                value = trial.params[name]
-                if hasattr(own, "low") and not own.low <= value <= own.high:
+                if not holds(trial.distributions[name], value := trial.params[name]):
                     return None
                 point[name] = coordinate(entry, value)
         try:
@@ -114,7 +118,11 @@ class TrialSearch(AskTell):
             return math.nan
         # To Optuna, a constraint that a trial does not set is met.
         constraints = constraints_of(trial)
-        return values + [constraints.get(name, 0.0) for name in self.study_space.constraints]
+        return values + [self._finite(name, constraints.get(name, 0.0)) for name in self._extents]
+
+    def _finite(self, constraint: str, value: float) -> float:
+        """An infinite value says only on which side it is, and no model could fit it."""
+        return math.copysign(self._extents[constraint] or 1, value) if math.isinf(value) else value
 
     def _pruned_value(self, trial: FrozenTrial) -> float:
         """Its last report is only a hint, and must never make it look promising."""

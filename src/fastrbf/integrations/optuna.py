@@ -20,6 +20,7 @@ with needs("Optuna", "optuna"):
     from fastrbf.integrations._distributions import (
         CompletedTrials,
         Distributions,
+        StudySpace,
         coordinate,
         parameter,
     )
@@ -44,7 +45,8 @@ class RBFSampler(BaseSampler):
     seed
         Repeats a study that runs one trial at a time.
     noisy
-        Whether the same parameters may give another value.
+        Whether the same parameters may give another value. By default the values decide, for which
+        one trial may be repeated. False repeats none while the space has others.
 
     Examples
     --------
@@ -61,9 +63,14 @@ class RBFSampler(BaseSampler):
     _proposals: dict[int, dict[str, Any]]  # Of the running trials.
 
     def __init__(
-        self, method: str | MethodOptions = "auto", *, seed: int | None = None, noisy: bool = False
+        self,
+        method: str | MethodOptions = "auto",
+        *,
+        seed: int | None = None,
+        noisy: bool | None = None,
     ) -> None:
-        self._method, self._noisy = resolve_method(method), _checks.flag(noisy, "noisy")
+        self._method = resolve_method(method)
+        self._noisy = None if noisy is None else _checks.flag(noisy, "noisy")
         if noisy and "noisy" not in self._method.takes:
             raise ValueError(f"method {self._method.name!r} does not take noisy")
         self._seed = None if seed is None else _checks.whole_number(seed, "seed", minimum=0)
@@ -87,7 +94,7 @@ class RBFSampler(BaseSampler):
                 if done.number not in self._completed.numbers:
                     self._completed.add(done)
             self._space = self._completed.space()
-            return self._space.distributions
+            return dict(self._space.distributions)  # The caller may change it.
 
     def sample_relative(
         self, study: Study, trial: FrozenTrial, search_space: Distributions
@@ -96,13 +103,20 @@ class RBFSampler(BaseSampler):
         if not search_space:
             return {}
         with self._lock:
+            # A sampler around this one, such as PartialFixedSampler, keeps some to itself.
+            given = {
+                name: study.sampler.sample_independent(study, trial, name, entry)
+                for name, entry in self._space.distributions.items()
+                if name not in search_space and study.sampler is not self
+            }
+            space = self._space.able_to_hold(given)
             # If this is interrupted, the next trial starts afresh.
             search, self._search = self._search, None
-            if search is None or search.study_space != self._space:
-                search = self._start(study, trial)
+            if search is None or search.study_space != space:
+                search = self._start(study, trial, space)
             others = [t for t in study.get_trials(deepcopy=False) if t.number != trial.number]
             search.follow(others)
-            proposed = search.propose(trial)
+            proposed = search.propose(trial, given)
             parameters = {name: proposed[name] for name in proposed.keys() & search_space.keys()}
             self._proposals[trial.number] = parameters
             self._search = search
@@ -145,8 +159,8 @@ class RBFSampler(BaseSampler):
         self._completed, self._proposals = CompletedTrials(), {}
         self._space = self._completed.space()
 
-    def _start(self, study: Study, trial: FrozenTrial) -> TrialSearch:
+    def _start(self, study: Study, trial: FrozenTrial, space: StudySpace) -> TrialSearch:
         # Processes that share a study and a seed must not share an initial design.
         rng = np.random.default_rng(None if self._seed is None else [self._seed, trial.number])
         maximize = [direction == StudyDirection.MAXIMIZE for direction in study.directions]
-        return TrialSearch(self._space, maximize, method=self._method, rng=rng, noisy=self._noisy)
+        return TrialSearch(space, maximize, method=self._method, rng=rng, noisy=self._noisy)
