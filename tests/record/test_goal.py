@@ -156,3 +156,23 @@ def test_under_a_loss_the_residuals_themselves_are_modelled():
 def test_a_bad_goal_is_refused_before_any_evaluation(keywords, words):
     with pytest.raises((TypeError, ValueError), match=words):
         fastrbf.minimize(pytest.fail, BOX, **keywords)
+
+
+def feasible_among(values, limits):
+    optimizer = fastrbf.Optimizer(BOX, Walk(), objective="f", costly_constraints={"c": limits})
+    for i, value in enumerate(values):
+        optimizer.tell([0, i / 100], {"f": 0.0, "c": value})
+    return optimizer.result().history.feasible.tolist()
+
+
+@pytest.mark.parametrize("offset", [0.0, 1.0, 293.15, -1e5])
+@pytest.mark.parametrize("equality", [False, True])
+def test_the_default_tolerance_does_not_grow_with_an_offset(offset, equality):
+    values = offset + np.array([0.01, 0.02, -0.01, 0.03, 5e-7, 1e-9])
+    assert feasible_among(values, (offset if equality else None, offset))[-2:] == [False, True]
+
+
+@pytest.mark.parametrize("whole", [1.0, 100.0])
+def test_a_limit_just_short_of_a_whole_is_not_swallowed(whole):
+    values = whole - np.array([0.1, 0.5, 0.9, 1e-7, 1.01e-9, 1e-9])
+    assert feasible_among(values, (whole - 1e-9, None)) == [False] * 5 + [True]

@@ -118,7 +118,7 @@ def test_equalities_mixed_with_integers(minimize):
 
 @pytest.mark.parametrize("integrality", [False, True])
 def test_without_a_feasible_point_the_least_infeasible_is_reported(minimize, integrality):
-    beyond = LinearConstraint([1, 1], lb=9)
+    beyond = NonlinearConstraint(np.sum, 9, np.inf)
     result = minimize(
         lambda x: 0.01 * bowl(x),
         [(0, 4)] * 2,

@@ -19,6 +19,8 @@ from fastrbf.record.history import History
 from fastrbf.record.outcomes import CheapOracle, Expected
 from fastrbf.space import Space, tables
 from fastrbf.space.labels import by_name
+from fastrbf.space.repair import keep_feasible
+from fastrbf.space.solvability import refuse_impossible_constraints
 from fastrbf.space.variables import broadcast_bounds
 
 
@@ -68,6 +70,7 @@ def read_settings(
     """Check the keywords that `minimize` and `Optimizer` share."""
     goal = read_goal(objective, maximize, costly_constraints)
     space = Space(_bounds_for_start(bounds, x0, y0, goal), integrality, constraints, candidates)
+    refuse_impossible_constraints(space)
     _check_cheap_oracle(cheap_oracle, goal, noisy)
     expected = Expected(goal.limits.paired, goal.is_scalar, cheap_oracle is not None)
     starts, given = _read_starts(EvaluationReader(space, goal, expected, noisy), x0, y0)
@@ -160,7 +163,8 @@ def _read_starts(
         return (), ()
     try:
         if y0 is None and not reader.has_outputs(x0):
-            return tuple(dict.fromkeys(map(tuple, reader.space.to_rows(x0)[0].tolist()))), ()
+            rows = keep_feasible(reader.space, reader.space.to_rows(x0)[0], "it")
+            return tuple(dict.fromkeys(map(tuple, rows.tolist()))), ()
         evaluations = reader.read(x0, ... if y0 is None else y0)
         bound = Goal(reader.goal, enclosing(reader.space, [row for row, _ in evaluations]))
         for row, outcome in evaluations:

@@ -2,15 +2,17 @@
 
 import copy
 import functools
+import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from fastrbf._types import Array
+from fastrbf._types import Array, BoolArray
+from fastrbf.space import tables
 from fastrbf.space.encoding import Encoding
-from fastrbf.space.rounding import constraint_allowance
+from fastrbf.space.rounding import constraint_allowance, half_last_digit
 from fastrbf.space.variables import label
 
 
@@ -40,6 +42,7 @@ class _Block:
     function: Callable[..., Any] | None = None
     jacobian: Callable[..., Any] | None = None
     args: tuple[Any, ...] = ()
+    kept: Any = False  # SciPy's keep_feasible, for all values or for each.
 
     def values(self, space: Encoding, rows: Array) -> Array:
         if self.function is None:
@@ -61,13 +64,14 @@ class _Block:
 class Constraints:
     """Residuals that are = 0 where `equality` and <= 0 elsewhere, each within its `tolerance`.
 
-    `scale` is each residual's typical variation over the box. `matrix`, `low` and `high` hold
-    the linear constraints alone, on rows.
+    `scale` is each residual's typical variation over the box. `matrix`, `low`, `high` and
+    `linear_tolerance` hold the linear constraints alone, on rows. No point that breaks a `kept`
+    one may be evaluated. A kept inequality forgives nothing, and its tolerance only guides repairs.
     """
 
     def __init__(self, space: Encoding, blocks: list[_Block], probes: Array) -> None:
         self._space, self._domain, self._blocks = space, space, blocks
-        self._recent: dict[tuple[str, bytes], Array] = {}
+        self._recent: dict[tuple[str, int, bytes], Array] = {}
         low = np.concatenate([block.low for block in blocks])
         high = np.concatenate([block.high for block in blocks])
         above = np.flatnonzero(np.isfinite(high))
@@ -81,7 +85,14 @@ class Constraints:
         matrices = [block.matrix for block in blocks if block.matrix is not None]
         self.matrix = np.vstack([np.empty((0, space.n_variables)), *matrices])
         self.low, self.high = low[linear], high[linear]
+        self.kept = np.concatenate([block.kept for block in blocks])[self._source]
+        self._strict = np.flatnonzero(self.kept & ~self.equality)
+        self._strict_sums = self._strict[linear[self._source[self._strict]]]
+        self._strict_matrix = self.matrix[(linear.cumsum() - 1)[self._source[self._strict_sums]]]
         self._set_tolerance(probes)
+        allowed = np.zeros(len(low))
+        np.maximum.at(allowed, self._source, self.tolerance)
+        self.linear_tolerance = allowed[linear]
 
     def _set_tolerance(self, probes: Array) -> None:
         """Allow 1e-8, or less for a constraint of small scale. `violations` adds rounding."""
@@ -112,15 +123,47 @@ class Constraints:
         return self._remembered(self._residuals, U)
 
     def _residuals(self, U: Array) -> Array:
-        rows = self._space.from_unit(U)
+        return self._residuals_at(self._space.from_unit(U))
+
+    def _residuals_at(self, rows: Array) -> Array:
         values = np.concatenate([self._values(block, rows) for block in self._blocks], axis=1)
-        return np.fmin((values.take(self._source, 1) - self._bound) * self._sign, np.inf)
+        residuals = np.fmin((values.take(self._source, 1) - self._bound) * self._sign, np.inf)
+        if len(self._strict_sums):
+            self._round_outwards(rows, residuals)
+        return residuals
+
+    def _round_outwards(self, rows: Array, residuals: Array) -> None:
+        """Take the worst that rounding could make of the kept sums, in whatever order.
+
+        Whole numbers, steps and short decimals may lie on the limit if their sum says so.
+        """
+        columns, matrix = self._strict_sums, self._strict_matrix
+        error = (rows.shape[1] + 1) * np.finfo(float).eps * (abs(rows) @ abs(matrix).T)
+        points, which = np.nonzero(abs(residuals[:, columns]) <= error)
+        if not len(points):
+            return
+        space, near = self._space, rows[points]
+        written = half_last_digit(near)[1] | space.discrete | (space.lower == space.upper)
+        computed = (~written & (matrix[which] != 0)).any(axis=1)
+        signed = matrix[which] * self._sign[columns[which], None]
+        terms = np.column_stack([signed * near, -(self._sign * self._bound)[columns[which]]])
+        sums = [terms.cumsum(axis=1)[:, -1], np.vecdot(signed, near) + terms[:, -1]]
+        worst = np.max([*sums, np.array(list(map(math.fsum, terms.tolist())))], axis=0)
+        residuals[points, columns[which]] = np.where(computed, error[points, which], worst)
+
+    def breaks_kept(self, rows: Array) -> BoolArray:
+        """Tell which rows may not be evaluated, since they break a constraint that is kept."""
+        if not (self.kept.any() and len(rows)):
+            return np.zeros(len(rows), dtype=bool)
+        broken = self.violations(self._space.to_unit(rows))[:, self.kept].any(axis=1)
+        # Scaling to the unit cube and back can change a row's last digit.
+        return np.asarray(broken | (self._residuals_at(rows)[:, self._strict] > 0).any(axis=1))
 
     def _remembered(self, function: Callable[[Array], Array], U: Array) -> Array:
         """A point is checked at several stages of its way, and a centre serves several steps."""
         if len(U) > _TUNING.max_remembered_points:
             return function(U)
-        if (answer := self._recent.get(key := (function.__name__, U.tobytes()))) is None:
+        if (answer := self._recent.get(key := (function.__name__, len(U), U.tobytes()))) is None:
             if len(self._recent) >= _TUNING.max_remembered_calls:
                 self._recent = {}
             answer = self._recent[key] = function(U)
@@ -134,11 +177,12 @@ class Constraints:
         residuals = self.residuals(U)
         excess = np.where(self.equality, abs(residuals), residuals)
         excess[excess <= self.tolerance] = 0.0
-        if not np.count_nonzero(excess[excess <= self._most_rounding]):
-            return excess
-        doubtful = excess.any(axis=1) & (excess <= self._most_rounding).all(axis=1)
-        if doubtful.any():
-            excess[doubtful] *= excess[doubtful] > self._rounding(U[doubtful])
+        if np.count_nonzero(excess[excess <= self._most_rounding]):
+            doubtful = excess.any(axis=1) & (excess <= self._most_rounding).all(axis=1)
+            if doubtful.any():
+                excess[doubtful] *= excess[doubtful] > self._rounding(U[doubtful])
+        if len(self._strict):
+            excess[:, self._strict] = np.maximum(residuals[:, self._strict], 0.0)
         return excess
 
     def told_violations(self, U: Array) -> Array:
@@ -258,14 +302,14 @@ def _read_block(space: Encoding, entry: Any, name: str) -> _Block:
         raise TypeError(
             f"{name} must be a LinearConstraint, NonlinearConstraint, Bounds or dict, not {entry!r}"
         )
-    low, high = _dense(entry.lb), _dense(entry.ub)
+    low, high, kept = _dense(entry.lb), _dense(entry.ub), entry.keep_feasible
     if isinstance(entry, NonlinearConstraint):
         if not callable(entry.fun):
             raise TypeError(f"the fun of {name} must be callable, not {entry.fun!r}")
         jacobian = entry.jac if callable(entry.jac) else None
-        return _Block(name, low, high, function=entry.fun, jacobian=jacobian)
+        return _Block(name, low, high, function=entry.fun, jacobian=jacobian, kept=kept)
     if isinstance(entry, Bounds):
-        return _Block(name, low, high, np.eye(space.n_variables))
+        return _Block(name, low, high, np.eye(space.n_variables), kept=kept)
     matrix = np.atleast_2d(_dense(entry.A))
     if matrix.shape[1] != space.n_variables:
         raise ValueError(
@@ -280,7 +324,7 @@ def _read_block(space: Encoding, entry: Any, name: str) -> _Block:
                 f"{label(space.names, i)} is {kind}, so its column in {name} must be zero; "
                 "use a NonlinearConstraint"
             )
-    return _Block(name, low, high, matrix)
+    return _Block(name, low, high, matrix, kept=kept)
 
 
 def _read_dict(entry: Mapping[str, Any], name: str) -> _Block:
@@ -299,7 +343,7 @@ def _read_dict(entry: Mapping[str, Any], name: str) -> _Block:
         np.array(0.0 if kind == "eq" else np.inf),
         function=entry["fun"],
         jacobian=entry["jac"] if callable(entry.get("jac")) else None,
-        args=tuple(args) if isinstance(args, tuple | list) else (args,),
+        args=tuple(args) if tables.is_sequence(args) else (args,),
     )
 
 
@@ -310,7 +354,10 @@ def _check_block(space: Encoding, block: _Block, rows: Array) -> None:
             f"{block.name} has {count} values, but {block.low.size} lower and "
             f"{block.high.size} upper limits"
         )
+    if (flags := np.size(block.kept)) not in (1, count):
+        raise ValueError(f"{block.name} has {count} values, but keep_feasible has {flags}")
     block.low, block.high = np.resize(block.low, count), np.resize(block.high, count)
+    block.kept = np.resize(block.kept, count).astype(bool)
     if not ((block.low <= block.high) & (block.low < np.inf) & (block.high > -np.inf)).all():
         raise ValueError(
             f"no value lies within the limits of {block.name}: {block.low} to {block.high}"

@@ -26,8 +26,10 @@ class _Labelled(NamedTuple):
     ordered: bool  # Unlike a dict, it could be read by position too.
 
 
-def read_points(space: Encoding, points: Any, check_bounds: bool, told: bool) -> tuple[Array, bool]:
-    """Return the rows of one point or many, and whether it was one."""
+def read_points(
+    space: Encoding, points: Any, check_bounds: bool, told: bool, exact: bool = False
+) -> tuple[Array, bool]:
+    """Return the rows of one point or many, and whether it was one. See `settle` for `exact`."""
     is_plain = type(points) is np.ndarray and points.dtype == float
     points = points if is_plain else _listed(points)
     labelled = None if is_plain else _labelled(space, points)
@@ -40,7 +42,7 @@ def read_points(space: Encoding, points: Any, check_bounds: bool, told: bool) ->
     if (space.nearest(rows) == rows).all():
         return space.canonical(rows), single
     if check_bounds:
-        rows = settle(space, rows, weighed=told)
+        rows = settle(space, rows, weighed=told, exact=exact)
     unread = space.active(rows) & ~np.isfinite(rows)
     if unread.any():
         point, i = np.argwhere(unread)[0].tolist()

@@ -20,6 +20,7 @@ class RepairTuning:
     stall_ratio: float = 0.9  # A step that leaves this share of the error is the last.
     stale_ratio: float = 0.3  # One that leaves this share calls for a new Jacobian.
     step_lengths: tuple[float, ...] = (1.0, 0.3, 0.05)
+    max_nudge: float = 1e-6  # In the unit cube, of a point that the user chose.
     max_greedy_steps: int = 60
     max_greedy_entries: int = 2_000_000  # Points times moves times constraints.
 
@@ -76,6 +77,25 @@ def project(space: Space, U: Array, low: Array, high: Array, near: Array | None 
         trials = space.snap(room[:count]) if space.rounds else room[:count]
         found = constraints.residuals(trials)
     return U
+
+
+def keep_feasible(space: Space, rows: Array, what: str) -> Array:
+    """Check the user's rows against the kept constraints. One that misses by rounding moves in."""
+    if not (broken := np.flatnonzero(space.breaks_kept(rows))).size:
+        return rows
+    constraints, U = _constraints(space), space.to_unit(rows[broken])
+    moved = snap_and_project(space, U)
+    gaps = (constraints.residuals(U) - constraints.tolerance)[:, constraints.kept]
+    close = (gaps <= 0).all(axis=1) & (abs(moved - U) <= _TUNING.max_nudge).all(axis=1)
+    kept = rows.copy()
+    kept[broken[close]] = space.from_unit(moved[close])
+    for row in rows[space.breaks_kept(kept)]:
+        excess = constraints.violations(space.to_unit(row[None]))[0, constraints.kept].max()
+        raise ValueError(
+            f"{what} has the point {space.to_point(row)}, which breaks a constraint with "
+            f"keep_feasible by {excess:.3g}"
+        )
+    return kept
 
 
 def repair_integers(

@@ -38,8 +38,11 @@ def half_last_digit(values: Array) -> tuple[Array, BoolArray]:
     return half, half > 0
 
 
-def settle(space: Encoding, rows: Array, weighed: bool) -> Array:
-    """Move onto its bound or step each value that misses it only by rounding, or by weighing."""
+def settle(space: Encoding, rows: Array, weighed: bool, exact: bool = False) -> Array:
+    """Move onto its bound or step each value that misses it only by rounding, or by weighing.
+
+    If `exact`, a continuous value is meant as it stands, to the precision of its float.
+    """
     nearest = space.nearest(rows)
     if (nearest == rows).all():
         return rows
@@ -47,6 +50,8 @@ def settle(space: Encoding, rows: Array, weighed: bool) -> Array:
     values, meant = rows[point, i], nearest[point, i]
     width = _widths(space)[i]
     error, written = half_last_digit(values)
+    if exact:
+        error, written = error * space.discrete[i], written & space.discrete[i]
     error = np.maximum(error * (1 + 1e-9), _RULE.float_error * abs(values) + 1e-9 * width)
     if weighed:
         measured = written & ~space.discrete[i]

@@ -43,16 +43,22 @@ class Space(Encoding):
 
     def violation(self, U: Array) -> Array:
         """Return the sum of the cheap constraints' violations: 0 exactly if feasible."""
-        return np.add.reduce(self._violations(U, told=self.candidates is not None), 1)
+        return np.add.reduce(self._violations(U, told=False), 1)
 
     def maxcv(self, U: Array) -> Array:
         """Return the largest of the cheap constraints' violations: 0 exactly if feasible."""
-        return self._violations(U, told=self.candidates is not None).max(axis=1)
+        return self._violations(U, told=False).max(axis=1)
 
     def told_violation(self, U: Array) -> tuple[Array, Array]:
         """As `violation` and `maxcv`, forgiving what rounding or weighing explains."""
         violations = self._violations(U, told=True)
         return violations.sum(axis=1), violations.max(axis=1)
+
+    def breaks_kept(self, rows: Array) -> BoolArray:
+        """Tell which rows break a constraint with `keep_feasible`, and so may not be evaluated."""
+        if self.constraints is None:
+            return np.zeros(len(rows), dtype=bool)
+        return self.constraints.breaks_kept(rows)
 
     def to_rows(
         self, points: Any, check_bounds: bool = True, *, told: bool = False
@@ -122,17 +128,28 @@ class Space(Encoding):
 
     def _read_candidates(self, table: Any) -> Array:
         try:
-            rows = self.to_rows(self.split(table)[0], told=True)[0]
+            rows = read_points(self, self.split(table)[0], True, told=True, exact=True)[0]
         except ValueError as error:
             raise ValueError(f"candidates: {error}") from None
         allowed = self.holds(rows)
         inside, outside = np.flatnonzero(allowed), np.flatnonzero(~allowed)
-        infeasible = inside[self.told_violation(self.to_unit(rows[inside]))[0] > 0]
-        allowed[infeasible] = False
+        U = self.to_unit(rows[inside])
+        infeasible = (self.violation(U) > 0) | self.breaks_kept(rows[inside])
+        allowed[inside[infeasible]] = False
+        near = inside[infeasible][self.told_violation(U[infeasible])[0] == 0]
+        rounded = (
+            f"{len(near)} of the {len(rows)} candidates miss a constraint by what may be rounding, "
+            f"and are set aside: give them more digits, or widen it. The first is row {near[0]}."
+            if len(near)
+            else ""
+        )
         if not allowed.any():
             raise ValueError(
                 f"candidates has {len(rows)} rows, and none is within the bounds and constraints"
+                + (rounded and f": {rounded}")
             )
+        if rounded:
+            warn_user(rounded)
         if len(outside):
             warn_user(
                 f"{len(outside)} of the {len(rows)} candidates lie outside the bounds or between "

@@ -15,6 +15,7 @@ from fastrbf.space.designs import corners, latin, spread
 from fastrbf.space.designs.direct import Direct
 from fastrbf.space.designs.plan import Plan
 from fastrbf.space.moves import distinct
+from fastrbf.space.repair import keep_feasible
 from fastrbf.space.space import Space
 
 _SAMPLED: dict[str, Callable[[Space, np.random.Generator, int, Array], Array]] = {
@@ -94,7 +95,7 @@ def initial_design(
     """
     plan = functools.partial(Plan, space, rng, known, budget)
     if not (design is None or isinstance(design, str | Design)):
-        rows = _read_rows(space, design)
+        rows = keep_feasible(space, _read_rows(space, design), "design")
         points = space.to_unit(rows)
         _check_fit(space, "the design", _count_new(points, known), budget)
         return plan(points, rows)

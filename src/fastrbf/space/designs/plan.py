@@ -8,6 +8,7 @@ import numpy as np
 
 from fastrbf._types import Array
 from fastrbf.space.designs.spread import complete_rank
+from fastrbf.space.repair import snap_and_project
 from fastrbf.space.space import Space
 
 Lookup: TypeAlias = Callable[[Array], float | None]
@@ -23,7 +24,8 @@ class Sequel(Protocol):
 class Plan:
     """Hands out `points`, then up to `sequel_size` points of a sequel, then what the rank lacks.
 
-    No point comes twice or is among those `known`, and no more come than the `budget`.
+    No point comes twice or is among those `known`, and no more come than the `budget`. One that
+    breaks a constraint with `keep_feasible` is moved onto the constraints, or else left out.
     """
 
     def __init__(
@@ -72,12 +74,21 @@ class Plan:
         return (u + 0.0).tobytes() not in self._seen
 
     def _extend(self, points: list[Array]) -> None:
-        for u in points:
+        for u in self._kept(points):
             if self._room > 0 and self._is_new(u):
                 self._seen.add((u + 0.0).tobytes())
                 self._planned.append(u)
                 self._queue.append(u)
                 self._room -= 1
+
+    def _kept(self, points: list[Array]) -> list[Array]:
+        space = self._space
+        if not points or space.constraints is None or not space.constraints.kept.any():
+            return points
+        U = np.array(points)
+        broken = space.breaks_kept(space.from_unit(U))
+        U[broken] = snap_and_project(space, U[broken])
+        return list(U[~space.breaks_kept(space.from_unit(U))])
 
     def _complete(self) -> None:
         if self._room > 0:
