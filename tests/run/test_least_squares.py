@@ -1,4 +1,7 @@
+import functools
+
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.optimize
 from numpy.testing import assert_allclose, assert_array_equal
@@ -103,3 +106,52 @@ def test_a_tuple_that_scipy_reads_otherwise_is_refused_with_both_spellings():
             fastrbf.least_squares(pytest.fail, bounds)
     for pairs in ([(0, 1), (2, 3)], ((0, 1), (0, 3))):
         assert_allclose(fastrbf.least_squares(lambda x: x - 9, pairs, max_evals=12).x, [1, 3])
+
+
+def test_a_loss_gets_one_finite_vector_at_a_time():
+    weights = np.linspace(1, 9, 15)
+
+    def weighted(z):
+        assert z.shape == (15,) and np.isfinite(z).all()
+        return np.array([weights * z, weights, 0 * z])
+
+    theirs = scipy.optimize.least_squares(residuals, [1, 0.3], loss=weighted)
+    ours = fastrbf.least_squares(
+        lambda x: np.where((T == 0) & (x[1] > 1.2), np.nan, residuals(x)),
+        [(0, 5), (0, 3)],
+        loss=weighted,
+        max_evals=45,
+        seed=0,
+    )
+    assert ours.cost == pytest.approx(theirs.cost, rel=1e-2)
+
+
+@pytest.mark.parametrize("loss", [lambda z: z, lambda z: 1 / 0])
+def test_a_broken_loss_costs_one_evaluation_which_is_kept(loss, tmp_path):
+    keywords = {"journal": tmp_path / "fit.jsonl", "on_error": "skip", "max_evals": 5}
+    with pytest.raises(ValueError, match="loss function") as caught:
+        fastrbf.least_squares(residuals, [(0, 5), (0, 3)], loss=loss, **keywords)
+    assert caught.value.partial_result.nfev == 1
+    assert not fastrbf.least_squares(residuals, [(0, 5), (0, 3)], **keywords).history.failed.any()
+
+
+@pytest.mark.parametrize("index", [list("abcdefghijklmno"), ["well"] * 15, T, range(15, 0, -1)])
+def test_residuals_may_be_a_series(index):
+    fit = fastrbf.least_squares(
+        lambda x: pd.Series(residuals(x), index), [(0, 5), (0, 3)], max_evals=4
+    )
+    assert_array_equal(fit.fun, residuals(fit.x))
+
+
+def test_a_gap_in_the_measurements_is_named_before_the_budget_is_spent(tmp_path):
+    known = np.arange(15) != 11
+    fit = functools.partial(
+        fastrbf.least_squares, lambda x: np.where(known, residuals(x), np.nan), [(0, 5), (0, 3)]
+    )
+    assert "[11]" in fit(max_evals=3).message
+    assert fit(max_evals=14, on_error="skip").nfev == 14
+    path = tmp_path / "fit.jsonl"
+    with pytest.raises(ValueError, match=r"residuals at \[11\]") as caught:
+        fit(journal=path)
+    assert caught.value.partial_result.nfev == 12
+    assert not fit(journal=path, objective=lambda r: r[known], max_evals=14).history.failed.any()

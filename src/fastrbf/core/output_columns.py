@@ -11,6 +11,7 @@ from fastrbf._checks import warn_user
 from fastrbf._types import Array
 from fastrbf.record.goal_spec import GoalSpec
 from fastrbf.record.outputs import read_numbers
+from fastrbf.record.truths import truths
 
 _ENTRY = re.compile(r"(.+)\[(\d+(?:,\d+)*)\]")
 _NOTES = ("phase", "method", "feasible", "exact", "error")
@@ -47,11 +48,16 @@ def _numeric(columns: Mapping[Any, Any], count: int, goal: GoalSpec) -> dict[Any
                 raise
             texts += [] if is_note else [name]
             continue
+        if goal.limits.each and (is_truth := truths(column)).any():  # For `read_outcome` to see.
+            numbers = arrays[name]
+            arrays[name] = np.where(
+                is_truth.reshape(numbers.shape), numbers == 1, numbers.astype(object)
+            )
         if arrays[name].shape[:1] != (count,):
             raise ValueError(
                 f"there are {count} points, but {name!r} has shape {arrays[name].shape}"
             )
-        if is_note and np.isnan(arrays[name]).all():
+        if is_note and np.isnan(arrays[name].astype(float)).all():
             del arrays[name]
     if texts:
         warn_user(f"the columns {texts} are set aside, since they hold more than numbers")

@@ -2,18 +2,23 @@
 
 import dataclasses
 import math
+import reprlib
 from collections.abc import Iterable
 from typing import Any
+
+import numpy as np
 
 from fastrbf.core.evaluations import Evaluations
 from fastrbf.core.interface import Reading
 from fastrbf.core.settings import Settings
 from fastrbf.record.events import Asked, Told
-from fastrbf.record.goal import Goal
+from fastrbf.record.goal import Goal, Score
 from fastrbf.record.ledger import Ledger
 from fastrbf.record.outcomes import Outcome, PartlyReadable, read_outcome
 from fastrbf.record.outputs import Layout
-from fastrbf.record.selectors import OutputError, UnknownOutput
+from fastrbf.record.selectors import GoalSlip, OutputError, UnknownOutput
+
+_GAP_PATIENCE = 12  # Evaluations that lack the same residuals, before the data get the blame.
 
 
 class Returns:
@@ -24,6 +29,8 @@ class Returns:
         self._layouts: dict[Layout, None] = {}
         self.accept(told.outcome for told in stored.told if told.counted)
         self._may_grow = True
+        # The residuals that each evaluation lacked, until one lacks none.
+        self._gaps: list[list[int]] | None = [] if stored.failed.all() else None
 
     def accept(self, outcomes: Iterable[Outcome]) -> None:
         """Note the layouts of outcomes that are kept."""
@@ -63,16 +70,40 @@ class Returns:
             fault = error
         if outcome is not None and not outcome.is_blank:
             change = self._change(outcome.layout)
-            fault = fault or goal.score(asked.row, outcome).fault or change
+            score = goal.score(asked.row, outcome)
+            fault = fault or score.fault or change
             if fault is None:
                 self.accept([outcome])
+            if fault is None and goal.loss is not None:
+                outcome, fault = self._name_gaps(outcome, score)
         # A name that no evaluation has had is a slip in the goal, not a point that failed.
         misnamed = isinstance(fault, UnknownOutput) and goal.layout is None
-        if fault is not None and skip_errors and not misnamed:
+        if fault is not None and skip_errors and not (misnamed or isinstance(fault, GoalSlip)):
             kind = "TypeError" if isinstance(fault, TypeError) else "ValueError"
             outcome = dataclasses.replace(outcome or Outcome(math.nan), error=f"{kind}: {fault}")
             fault = None
         return Reading(None if outcome is None else answer(asked, outcome), fault)
+
+    def _name_gaps(self, outcome: Outcome, score: Score) -> tuple[Outcome, OutputError | None]:
+        """A gap in the measurements fails every evaluation, wherever the search goes."""
+        if math.isfinite(score.values[0]):
+            self._gaps = None
+            return outcome, None
+        missing = ~np.isfinite(score.modelled[score.goal.residual_columns])
+        if missing.all() or not missing.any():
+            return outcome, None
+        gaps = np.flatnonzero(missing).tolist()
+        said = f"the residuals at {reprlib.repr(gaps)} are NaN or infinite"
+        outcome = dataclasses.replace(outcome, error=outcome.error or said)
+        if self._gaps is not None:
+            self._gaps.append(gaps)
+            if len(self._gaps) == _GAP_PATIENCE == self._gaps.count(gaps):
+                return outcome, OutputError(
+                    f"{said} in each of {_GAP_PATIENCE} evaluations. If the data have gaps, "
+                    "leave those residuals out: objective=lambda r: r[known] does so, and keeps a "
+                    "journal's evaluations. If the model fails there, pass on_error='skip'."
+                )
+        return outcome, None
 
     def _read(self, asked: Asked, returned: Any) -> Outcome:
         if returned is None:

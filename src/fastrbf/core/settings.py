@@ -72,7 +72,13 @@ def read_settings(
     space = Space(_bounds_for_start(bounds, x0, y0, goal), integrality, constraints, candidates)
     refuse_impossible_constraints(space)
     _check_cheap_oracle(cheap_oracle, goal, noisy)
-    expected = Expected(goal.limits.paired, goal.is_scalar, cheap_oracle is not None)
+    expected = Expected(
+        goal.limits.paired,
+        goal.is_scalar,
+        cheap=cheap_oracle is not None,
+        residuals=goal.loss is not None and goal.objectives == (None,),
+        limits=goal.limits.each,
+    )
     starts, given = _read_starts(EvaluationReader(space, goal, expected, noisy), x0, y0)
     budget = math.inf if max_evals is None else _checks.whole_number(max_evals, "max_evals", 1)
     if len(starts) > budget:

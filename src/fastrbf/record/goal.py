@@ -11,10 +11,12 @@ from fastrbf.record.outcomes import Outcome
 from fastrbf.record.outputs import NUMBER, Layout, entry_labels, read_numbers
 from fastrbf.record.selectors import (
     Function,
+    GoalSlip,
     OutputError,
     locate,
     selector_name,
 )
+from fastrbf.record.truths import ambiguous, objection, truths
 from fastrbf.space import Space
 
 MAX_OUTPUTS = 100_000
@@ -239,7 +241,7 @@ class Goal:
             value = function.call(*arguments)
             if value is None:
                 raise TypeError("it returned None")
-            return read_numbers(value, "its value").ravel()
+            numbers = read_numbers(value, "its value").ravel()
         except Exception as error:
             if not np.isfinite(vector).all() and not isinstance(error, LookupError):
                 return None
@@ -247,3 +249,8 @@ class Goal:
             raise OutputError(
                 f"the {role} function {function.name} raised {type(error).__name__}: {error}"
             ) from error
+        if not {0.0, 1.0}.isdisjoint(numbers.tolist()):
+            for limit in self.spec.limits.each:
+                if limit.selector is function and ambiguous(limit, truths(value)).any():
+                    raise GoalSlip(objection(limit))
+        return numbers

@@ -9,7 +9,9 @@ import numpy as np
 
 from fastrbf import _checks
 from fastrbf._types import Array
-from fastrbf.record.selectors import Selector
+from fastrbf.record.selectors import GoalSlip, Selector
+
+_WRONG_SHAPE = "a loss function must return ρ, ρ′ and ρ″ of z, with shape (3, m)"
 
 
 def _huber(z: Array) -> tuple[Array, Array, Array]:
@@ -42,8 +44,8 @@ class Loss:
     def __post_init__(self) -> None:
         if not callable(self.rho):
             _checks.one_of(self.rho, "loss", LOSSES)
-        elif np.shape(self.rho(np.array([0.5, 2.0]))) != (3, 2):
-            raise ValueError("a loss function must return ρ, ρ′ and ρ″ of z, with shape (3, m)")
+        elif isinstance(self.rho, np.ufunc):  # Others cannot be tried before m is known.
+            raise ValueError(_WRONG_SHAPE)
         if math.isinf(_checks.positive_number(self.f_scale, "f_scale")):
             raise ValueError("f_scale must be finite")
 
@@ -59,10 +61,24 @@ class Loss:
 
     def derivatives(self, residuals: Array) -> tuple[Array, ...]:
         """ρ, ρ′ and ρ″ at each r²/C²."""
-        rho = self.rho if callable(self.rho) else LOSSES[self.rho]
         with np.errstate(over="ignore", invalid="ignore"):  # An infinite cost marks a failure.
             z = np.square(residuals / self.f_scale)
-            return tuple(np.reshape(part, z.shape) for part in rho(z.ravel()))
+            return _call_as_scipy(self.rho, z) if callable(self.rho) else LOSSES[self.rho](z)
+
+
+def _call_as_scipy(rho: Callable[[Array], Any], z: Array) -> tuple[Array, ...]:
+    """On one finite vector at a time, since the function may treat each residual differently."""
+    rows = z.reshape(-1, z.shape[-1])
+    parts = np.full((3, *rows.shape), math.nan)
+    for i in np.flatnonzero(np.isfinite(rows).all(axis=1)).tolist():
+        try:
+            returned = np.asarray(rho(rows[i]), dtype=float)
+        except Exception as error:
+            raise GoalSlip(f"the loss function raised {type(error).__name__}: {error}") from error
+        if returned.shape != (3, rows.shape[1]):
+            raise GoalSlip(f"{_WRONG_SHAPE}, not {returned.shape} for m = {rows.shape[1]}")
+        parts[:, i] = returned
+    return tuple(parts.reshape(3, *z.shape))
 
 
 class Residuals(NamedTuple):

@@ -1,5 +1,6 @@
 """One evaluation's answer, and how it is read from what the objective returned."""
 
+import contextlib
 import math
 import reprlib
 from collections.abc import Callable, Mapping
@@ -9,8 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastrbf._public import public
-from fastrbf._types import Array
+from fastrbf._types import Array, BoolArray
+from fastrbf.record.limits import Limit
 from fastrbf.record.outputs import NUMBER, Layout, flatten, labelled, read_numbers
+from fastrbf.record.selectors import Function, GoalSlip, UnknownOutput, locate
+from fastrbf.record.truths import ambiguous, objection, truths
 
 
 @public
@@ -88,6 +92,8 @@ class Expected(NamedTuple):
     paired: int = 0  # The length of c in (f, c).
     scalar: bool = True  # No `objective=` picks among outputs.
     cheap: bool = False  # (value, lower, upper) may come.
+    residuals: bool = False  # All that is returned is residuals, whatever labels a Series has.
+    limits: tuple[Limit, ...] = ()
 
 
 class PartlyReadable(TypeError):
@@ -96,12 +102,43 @@ class PartlyReadable(TypeError):
     outcome: Outcome
 
 
+class _TruthAsConstraint(PartlyReadable, GoalSlip):
+    pass
+
+
 def read_outcome(returned: Any, expected: Expected) -> Outcome:
     """Read what an objective returned, or raise an error that says what it should have been."""
     if isinstance(returned, Outcome):
         return returned
     if isinstance(returned, float):
         return Outcome(returned)
+    outcome = _read(returned, expected)
+    if expected.limits and not {0.0, 1.0}.isdisjoint(outcome.outputs.tolist()):
+        _refuse_truths(outcome, truths(returned), expected.limits)
+    return outcome
+
+
+def _refuse_truths(outcome: Outcome, is_truth: BoolArray, limits: tuple[Limit, ...]) -> None:
+    """They are kept as missing, lest a journal's reader take them for numbers."""
+    if not is_truth.any():
+        return
+    outputs, refused = outcome.outputs.copy(), []
+    for limit in limits:
+        if not isinstance(limit.selector, Function):
+            with contextlib.suppress(UnknownOutput):  # That is for the goal to report.
+                entries = locate(limit.selector, outcome.layout)
+                if (wrong := ambiguous(limit, is_truth[entries])).any():
+                    outputs[entries[wrong]] = math.nan
+                    refused.append(limit)
+    if refused:
+        fault = _TruthAsConstraint(objection(refused[0]))
+        fault.outcome = Outcome(outputs, outcome.layout)
+        raise fault
+
+
+def _read(returned: Any, expected: Expected) -> Outcome:
+    if expected.residuals and hasattr(returned, "iloc") and returned.ndim == 1:
+        returned = returned.to_numpy()
     if expected.cheap and _length(returned) == 3:
         return _read_cheap(returned)
     if _length(returned) == 2 and (expected.paired or _is_ragged(returned)):

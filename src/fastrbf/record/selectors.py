@@ -21,6 +21,10 @@ class UnknownOutput(OutputError):
     """The goal names an output that is not there."""
 
 
+class GoalSlip(OutputError):
+    """A fault that lies with the goal and not with the point, so that it is never skipped."""
+
+
 @dataclass(frozen=True)
 class Function:
     """A cheap function of the outputs. A journal's reader has only its name."""
