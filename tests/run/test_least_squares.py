@@ -81,13 +81,13 @@ def test_bad_arguments_cost_no_evaluation(keywords, words):
 
 
 def test_the_jacobian_wakes_no_blas_thread_to_spin_after_the_run(monkeypatch):
-    lstsq, threads = np.linalg.lstsq, []
+    svd, threads = np.linalg.svd, []
 
     def noted(*arguments, **keywords):
         threads.extend(pool["num_threads"] for pool in _blas_pools())
-        return lstsq(*arguments, **keywords)
+        return svd(*arguments, **keywords)
 
-    monkeypatch.setattr(np.linalg, "lstsq", noted)
+    monkeypatch.setattr(np.linalg, "svd", noted)
     with threadpool_limits(2, user_api="blas"):
         fastrbf.least_squares(lambda x: x - 0.3, [(0, 1)] * 2, max_evals=6, seed=0)
     assert set(threads) == {1}

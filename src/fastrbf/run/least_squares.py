@@ -40,8 +40,9 @@ def least_squares(
     -------
     OptimizeResult
         That of `minimize`, but as in SciPy `fun` holds the residuals at `x` and `cost` their cost.
-        `jac`, `grad` and `optimality` are estimated from the evaluations nearby, and `active_mask`
-        marks the variables at a bound. `history.fun` holds the costs.
+        `jac`, `grad` and `optimality` are estimated from the evaluations nearby, and are NaN where
+        those cannot tell. `active_mask` marks the variables at a bound. `history.fun` holds the
+        costs.
 
     Examples
     --------
