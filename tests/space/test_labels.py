@@ -104,3 +104,10 @@ def test_scalar_bounds_follow_the_start(keywords, count):
     first = fastrbf.minimize(np.sum, Bounds(-5, 5), max_evals=3, **keywords)
     second = fastrbf.minimize(np.sum, Bounds(-5, 5), max_evals=1, x0=first.history)
     assert first.x.shape == second.x.shape == (count,)
+
+
+@reorders
+@pytest.mark.parametrize("points", [POINTS, POINTS.to_numpy()])
+def test_noise_is_matched_by_index(points):
+    history = history_after(points, VALUES, VALUES[::-1] / 10)
+    assert_array_equal(history.noise, history.fun / 10)

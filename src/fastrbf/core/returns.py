@@ -59,7 +59,7 @@ class Returns:
     def read(self, asked: Asked, returned: Any, goal: Goal, skip_errors: bool) -> Reading:
         """Interpret what the objective returned. Whatever can be read of it is kept."""
         if isinstance(returned, float) and goal.is_identity and not asked.cheap:
-            return Reading(Told(asked.row, Outcome(returned), asked.phase), None)
+            return Reading(Told(asked.row, Outcome(returned), asked.phase, method=asked.method))
         outcome: Outcome | None = None
         fault: Exception | None = None
         try:
@@ -136,4 +136,4 @@ def answer(asked: Asked, outcome: Outcome) -> Told:
     """The event that tells a point's outcome. A failed cheap call is still a cheap one."""
     if asked.cheap and outcome.limits is None:
         outcome = dataclasses.replace(outcome, limits=(math.nan, math.nan))
-    return Told(asked.row, outcome, asked.phase)
+    return Told(asked.row, outcome, asked.phase, method=asked.method)

@@ -64,9 +64,8 @@ class Outcome:
     limits: tuple[float, float] | None = None  # Only the cheap oracle has them.
     error: str | None = None  # Why it failed, where that is known.
     noise: float | None = None  # The objective's standard deviation, where the user knows it.
-    # For a journal's reader, which cannot call the goal's functions or the cheap constraints:
+    # For a journal's reader, which cannot call the goal's functions:
     computed: tuple[Array, ...] = ()
-    maxcv: float = 0.0
 
     def __post_init__(self) -> None:
         outputs = self.outputs = np.array(self.outputs, dtype=float, ndmin=1)

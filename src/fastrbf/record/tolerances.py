@@ -17,6 +17,8 @@ def tolerances(goal: Goal, limited: Array) -> Array:
     A limit near 0 asks for more, so the scale is at most the limit's size. An inequality can be met
     with room to spare, so there the same holds near any whole number, as for a reliability near 1.
     """
+    if not limited.size:
+        return np.nan_to_num(goal.given_tolerance)
     limits = np.array([goal.low, goal.high])
     rounding = _ROUNDING * np.nan_to_num(np.abs(limits).min(axis=0), posinf=0.0)
     limits[np.isinf(limits)] = 0.0
@@ -52,7 +54,5 @@ def _sample(limited: Array) -> BoolArray:
 def _median(values: Array, sample: BoolArray) -> Array:
     """The upper median of each column's marked values, or 0 if it has none."""
     counts = sample.sum(axis=0)
-    if not len(values):
-        return np.zeros(len(counts))
     ordered = np.sort(np.where(sample, values, np.inf), axis=0)
     return np.where(counts > 0, ordered[counts // 2, np.arange(len(counts))], 0.0)
