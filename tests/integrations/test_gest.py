@@ -184,3 +184,23 @@ def test_under_libensemble(tmp_path, monkeypatch):
     )
     history = ensemble.run()[0]
     assert history["f"][history["sim_ended"]].min() < 0.02
+
+
+@pytest.mark.parametrize("keywords", [{}, {"lower_bound": -99}])
+@pytest.mark.parametrize(
+    ("constraint", "best"),
+    [
+        (["LESS_THAN", 0], -1),
+        (["LESS_THAN", 2e6], 1),
+        (["GREATER_THAN", 0], 1),
+        (["GREATER_THAN", -2e6], -1),
+        (["BOUNDS", 0, 2e6], 2),
+    ],
+)
+def test_only_bounds_include_their_ends(constraint, best, keywords):
+    sign = -1 if constraint[0] == "GREATER_THAN" else 1
+    problem = vocs({"x": [-3, 3]}, {"f": "MAXIMIZE"}, constraints={"c": constraint})
+    generator = RBFGenerator(problem, seed=0, **keywords)
+    generator.ingest([{"x": x, "f": sign * x, "c": 1e6 * x} for x in range(-3, 4)])
+    assert generator.result().x["x"] == best
+    assert len(generator.suggest(2)) == 2

@@ -4,6 +4,7 @@ import functools
 import math
 import numbers
 import os
+import sys
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from types import MappingProxyType
@@ -235,11 +236,19 @@ def _entry(result: Mapping[str, Any], name: str) -> Any:
     return result[name]
 
 
+def _just_below(limit: float) -> float:
+    """Our limits include their ends, and the host's one-sided ones do not."""
+    if math.isinf(limit):
+        return limit
+    # Beside 0 the next float is subnormal, which scaling would turn into 0 again.
+    return min(math.nextafter(limit, -math.inf), limit - sys.float_info.min)
+
+
 def _limits(constraint: Any) -> tuple[float, float]:
     if isinstance(constraint, host.BoundsConstraint):
         return constraint.range[0], constraint.range[1]
     if isinstance(constraint, host.LessThanConstraint):
-        return -math.inf, constraint.value
+        return -math.inf, _just_below(constraint.value)
     if isinstance(constraint, host.GreaterThanConstraint):
-        return constraint.value, math.inf
+        return -_just_below(-constraint.value), math.inf
     raise ValueError(f"a constraint of type {type(constraint).__name__} is not supported")

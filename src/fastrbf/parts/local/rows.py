@@ -115,7 +115,7 @@ class Rows:
         """Marks the constraints' rows that come in pairs of opposite sign."""
         limits = np.abs(goal.excess_of(np.zeros(len(goal.low))))[self._own]
         limits = np.concatenate([limits, *(np.abs(found.levels) for found in self._maxima)])
-        self.limits = np.where(limits > 0, limits, 1.0)
+        self.limits = np.where(limits > np.finfo(float).tiny, limits, 1.0)  # "Below 0" counts as 0.
         """The size of each one's limit. A limit of 0 most likely hides a ratio less 1."""
 
     def at(self, indices: IntArray) -> Array:
