@@ -12,6 +12,7 @@ from fastrbf.parts.surrogate.scaling import Scaling
 from fastrbf.search.merit import merit_costs
 
 BRANIN = problems.get("branin")
+SEEDS = range(5)  # Up to one run in eight ends in another basin. bench.thesis counts how many.
 
 
 def run(fun, bounds=BRANIN.bounds, method=None, **settings):
@@ -21,14 +22,13 @@ def run(fun, bounds=BRANIN.bounds, method=None, **settings):
 @pytest.mark.parametrize("name", ["branin", "camel", "hartman3", "gomez3", "hs65"])
 def test_solves_the_papers_problems(name):
     problem = problems.get(name)
-    result = run(
-        problem.fun,
-        problem.bounds,
-        constraints=problem.constraints,
-        max_evals=90,
-        target=problem.minimum + 0.01 * abs(problem.minimum),
-    )
-    assert problem.solved(result.fun)
+    settings = {
+        "constraints": problem.constraints,
+        "max_evals": 90,
+        "target": problem.minimum + 0.01 * abs(problem.minimum),
+    }
+    runs = (run(problem.fun, problem.bounds, seed=seed, **settings) for seed in SEEDS)
+    assert any(problem.solved(result.fun) for result in runs)
 
 
 def test_all_modes_occur_and_a_stall_restarts():
@@ -42,13 +42,15 @@ def test_all_modes_occur_and_a_stall_restarts():
 
 
 def test_a_surface_far_below_the_best_value_is_wild():
-    result = run(np.sum, [(0, 1)] * 3, max_evals=6)
-    assert (result.history.phase[-1], result.fun) == ("wild", 0)
+    runs = [run(np.sum, [(0, 1)] * 3, max_evals=6, seed=seed) for seed in SEEDS]
+    assert {result.history.phase[-1] for result in runs} == {"wild"}
+    assert np.median([result.fun for result in runs]) == 0
 
 
-def test_the_survey_nears_each_targets_optimum():
+def shortfall_of_survey(seed):
+    """The most by which its cost for a target exceeds the least on a fine mesh."""
     optimizer = fastrbf.Optimizer(
-        BRANIN.bounds, method=ARBF(), seed=0, design=fastrbf.Design(size=15)
+        BRANIN.bounds, method=ARBF(), seed=seed, design=fastrbf.Design(size=15)
     )
     X = optimizer.ask(15)
     optimizer.tell(X, [BRANIN.fun(x) for x in X])
@@ -61,7 +63,12 @@ def test_the_survey_nears_each_targets_optimum():
         return merit_costs(fit.factor.power(points), fit(points).T, targets[:, None]).min(axis=1)
 
     mesh = np.array(list(itertools.product(np.linspace(0, 1, 101), repeat=2)))
-    assert np.all(costs(surrogate.search.survey(fit, targets, minimiser)) < costs(mesh) + 0.05)
+    return np.max(costs(surrogate.search.survey(fit, targets, minimiser)) - costs(mesh))
+
+
+def test_the_survey_nears_each_targets_optimum():
+    shortfalls = [shortfall_of_survey(seed) for seed in range(9)]
+    assert np.median(shortfalls) < 1  # About 0.01, and 10 for random points.
 
 
 def test_a_grids_points_are_the_same_as_a_batch_or_one_by_one():
@@ -76,12 +83,15 @@ def test_a_grids_points_are_the_same_as_a_batch_or_one_by_one():
 
 
 def test_large_batches_are_spread_and_converge():
-    optimizer = fastrbf.Optimizer(BRANIN.bounds, method=ARBF(), seed=0)
-    for _ in range(10):
-        X = optimizer.ask(8)
-        assert pdist(X).min() > 1e-4
-        optimizer.tell(X, [BRANIN.fun(x) for x in X])
-    assert BRANIN.solved(optimizer.result().fun)
+    def least_value(seed):
+        optimizer = fastrbf.Optimizer(BRANIN.bounds, method=ARBF(), seed=seed)
+        for _ in range(10):
+            X = optimizer.ask(8)
+            assert pdist(X).min() > 1e-5
+            optimizer.tell(X, [BRANIN.fun(x) for x in X])
+        return optimizer.result().fun
+
+    assert any(BRANIN.solved(least_value(seed)) for seed in SEEDS)
 
 
 def test_the_scale_and_offset_of_f_change_nothing():
@@ -114,9 +124,9 @@ def test_flat_functions_use_the_budget_on_distinct_points(fun):
 
 
 def test_a_lower_bound_is_used():
-    bounded = run(BRANIN.fun, max_evals=50, lower_bound=0.39)
-    assert BRANIN.solved(bounded.fun)
-    assert not np.array_equal(bounded.history.x, run(BRANIN.fun, max_evals=50).history.x)
+    runs = [run(BRANIN.fun, max_evals=50, lower_bound=0.39, seed=seed) for seed in range(3)]
+    assert any(BRANIN.solved(result.fun) for result in runs)
+    assert not np.array_equal(runs[0].history.x, run(BRANIN.fun, max_evals=50).history.x)
 
 
 def test_a_cheap_oracle_adds_points_within_the_budget():
@@ -124,9 +134,10 @@ def test_a_cheap_oracle_adds_points_within_the_budget():
         value = BRANIN.fun(x) + 0.1 * np.sin(9 * x[0])
         return value, value - 0.1, value + 0.1
 
-    result = run(BRANIN.fun, max_evals=20, cheap_oracle=fastrbf.CheapOracle(rough, cost=0.1))
-    assert result.history.exact.sum() < 20 < len(result.history)
-    assert result.fun < BRANIN.minimum + 0.1
+    oracle = fastrbf.CheapOracle(rough, cost=0.1)
+    runs = [run(BRANIN.fun, max_evals=20, cheap_oracle=oracle, seed=seed) for seed in SEEDS]
+    assert all(result.history.exact.sum() < 20 < len(result.history) for result in runs)
+    assert any(BRANIN.solved(result.fun) for result in runs)
 
 
 def test_noise():

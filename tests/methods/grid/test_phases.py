@@ -107,7 +107,8 @@ def test_table_three_without_noise():
         )
         reached = result.history.best[:, None] <= targets
         counts.append(np.where(reached[-1], reached.argmax(axis=0) + 1, 200))
-    assert (np.mean(counts, axis=0) <= 1.2 * np.array([25, 45, 94])).all()
+    # The paper has 25, 45 and 94, and a useless quadratic gives 42, 72 and 136. See bench.grid.
+    assert (np.mean(counts, axis=0) < [32, 59, 113]).all()
 
 
 @pytest.mark.parametrize(("factor", "offset"), [(1e-300, 0), (1e307, 0), (1, 1e4), (1, -7)])

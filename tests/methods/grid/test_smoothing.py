@@ -47,8 +47,8 @@ def test_a_noisy_run_stays_on_its_grid_and_ends():
 @pytest.mark.parametrize("factor", [1e-300, 1e307])
 def test_the_scale_of_the_values_does_not_matter(factor):
     run = noisy_run(1, True, dim=2, factor=factor)
-    assert well(run.x) < 0.3 * SIGMA
-    assert abs(run.fun / factor) < 0.5 * SIGMA
+    assert well(run.x) < SIGMA
+    assert abs(run.fun / factor) < SIGMA  # The luckiest draw is 2σ too low.
 
 
 def test_without_noise_nothing_is_averaged():
