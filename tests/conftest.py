@@ -37,3 +37,11 @@ def set_threads():
     before = fastrbf.get_num_threads()
     yield fastrbf.set_num_threads
     fastrbf.set_num_threads(before)
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _own_state_folder(tmp_path_factory):
+    """A run that is interrupted leaves a journal there, also from a process that a test starts."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("XDG_STATE_HOME", str(tmp_path_factory.mktemp("state")))
+        yield

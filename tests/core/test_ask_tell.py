@@ -1,4 +1,7 @@
+import contextlib
+import copy
 import pickle
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +15,7 @@ from scipy.spatial.distance import pdist
 import fastrbf
 from fastrbf import Optimizer, SearchFinished
 from fastrbf.core.ask_tell import AskTell
+from tests.run.toys import Walk
 
 BOX = [(-1, 2), (-1, 2)]
 
@@ -209,3 +213,39 @@ def test_a_result_saved_in_format_1_opens():
     )
     assert result.history[1] == ({"rate": 0.1, "layers": 3, "kind": "b"}, 2.0, "told")
     assert result.model(result.x) == pytest.approx(1.0)
+
+
+@pytest.mark.parametrize(
+    ("asked", "told", "left"),
+    [
+        ([[78.7]], [[80]], 1),
+        ([[78.7], [20]], [[80]], 2),
+        ([[78.7, 31.2], [20, 20]], [[80, 30]], 2),
+        ([[78.7], [20]], [[80], [50], [60]], 2),
+        ([[78.7], [20]], [[79]], 1),
+        ([[78.7, 31.2], [21, 19]], [[80, 30], [20, 20]], 0),
+        ([[78.7, 31.2, 9], [20, 20, 20]], [[80, 30, 10]], 1),
+    ],
+)
+def test_an_own_experiment_leaves_the_others_open(asked, told, left):
+    optimizer = Optimizer([(0, 100)] * len(told[0]), Walk(), x0=asked)
+    optimizer.ask(len(asked))
+    optimizer.tell(told, [1.0] * len(told))
+    assert len(optimizer.pending) == left
+
+
+def test_threads_may_share_an_optimizer(tmp_path):
+    def work(_):
+        told = []
+        with contextlib.suppress(fastrbf.SearchFinished):
+            while True:
+                told.append(x := optimizer.ask())
+                optimizer.tell(x, bowl(x))
+                assert copy.deepcopy(optimizer).result().nfev >= len(told)
+        return told
+
+    path = tmp_path / "run.jsonl"
+    with Optimizer(BOX, max_evals=40, journal=path) as optimizer, ThreadPoolExecutor(5) as pool:
+        told = [tuple(x) for points in pool.map(work, range(5)) for x in points]
+    assert len(set(told)) == len(told) == 40
+    assert sorted(map(tuple, fastrbf.read_journal(path).history.x)) == sorted(told)

@@ -78,11 +78,15 @@ def test_an_outage_leaves_no_trace(path, batch_size, fail, length):
     with pytest.warns(UserWarning, match="points are not the cause"):
         result = run(fun, batch_size=batch_size, journal=path)
     expected = run(bowl, batch_size=batch_size).history.x
-    np.testing.assert_array_equal(result.history.x, expected)
-    np.testing.assert_array_equal(fastrbf.read_journal(path).history.x, expected)
-    assert not result.history.failed.any()
-    assert len(set(fun.finished)) == 40
-    assert len(fun.finished) <= 41  # The outage may end just before the control.
+    history = result.history
+    np.testing.assert_array_equal(fastrbf.read_journal(path).history.x, history.x)
+    assert not history.failed.any()
+    assert len(fun.finished) == result.nfev == 40
+    # An outage that ends just before the control makes that an evaluation.
+    assert history.phase.count("probe") == 40 - len(set(fun.finished)) <= 1
+    same = [*history.phase, "probe"].index("probe")
+    np.testing.assert_array_equal(history.x[:same], expected[:same])
+    assert same >= 13
 
 
 def test_an_outage_among_workers_blames_no_point():
@@ -107,17 +111,19 @@ def test_an_endless_outage_stops_the_run_and_a_later_one_goes_on(path, monkeypat
     assert fun.calls == 27
 
 
-def test_a_region_that_fails_is_no_outage(path):
+@pytest.mark.parametrize("batch_size", [None, 3, 30])
+@pytest.mark.parametrize("budget", range(16, 22))
+def test_probes_of_a_region_that_fails_keep_to_the_budget(path, budget, batch_size):
     def fun(x):
         calls.append(x)
         return no_licence() if x[0] > 2 else bowl(x)
 
-    calls, x0 = [], np.column_stack([[0] * 12 + [2.5] * 8, np.linspace(0, 1, 20)])
-    result = run(fun, x0=x0, max_evals=20, journal=path)
-    assert list(result.history.failed) == [False] * 12 + [True] * 8
-    assert len(calls) == 22  # One control and one retry.
-    run(fun, x0=x0, max_evals=20, journal=path)
-    assert len(calls) == 22
+    calls, x0 = [], np.column_stack([[0] * 12 + [2.5] * 9, np.linspace(0, 1, 21)])[:budget]
+    for _ in range(2):
+        result = run(fun, x0=x0, max_evals=budget, journal=path, batch_size=batch_size)
+        assert len(calls) == result.nfev == budget
+    assert result.history.phase.count("probe") == 2 * (budget >= 19)
+    assert list(result.history.failed) == list(result.history.x[:, 0] > 2)
 
 
 def test_a_long_streak_of_a_known_error_costs_no_probe():

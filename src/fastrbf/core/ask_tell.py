@@ -16,7 +16,7 @@ from fastrbf.core.proposer import Proposer
 from fastrbf.core.replay import Origin, next_of, replay, restore
 from fastrbf.core.result import build_result
 from fastrbf.core.returns import Returns
-from fastrbf.core.rounding import answered_row
+from fastrbf.core.rounding import answered_row, answered_rows
 from fastrbf.core.settings import Settings
 from fastrbf.core.state import State
 from fastrbf.core.stopping import Status, Stop, reason_to_stop
@@ -109,18 +109,16 @@ class AskTell:
         if y is not ...:  # An earlier run may have had other bounds, but here it would be a slip.
             self._refuse_outside([row for row, _ in evaluations])
         self.returns.check(evaluations, self._state.archive.goal)
-        waiting = dict(self.context.archive.pending)
-        answered = [waiting.pop(row, None) for row, _ in evaluations]
+        archive = self.context.archive
+        answered = answered_rows(archive.space, [row for row, _ in evaluations], archive.pending)
         events: list[Event] = []
-        for (row, outcome), pending in zip(evaluations, answered, strict=True):
-            near = None if pending else answered_row(self.context.archive.space, row, waiting)
-            if near is not None:
-                pending = waiting.pop(near)
-                events.append(Cancelled(near))
-            if pending and pending.asked.cheap and outcome.is_blank:
+        for (row, outcome), near in zip(evaluations, answered, strict=True):
+            asked = Asked(row, "told") if near is None else archive.pending[near].asked
+            if asked.cheap and outcome.is_blank:
                 outcome = dataclasses.replace(outcome, limits=(math.nan, math.nan))
-            asked = pending.asked if pending else Asked(row, "told")
-            events.append(Told(row, outcome, asked.phase, answers=near, method=asked.method))
+            if rounded := None if asked.row == row else asked.row:
+                events.append(Cancelled(rounded))
+            events.append(Told(row, outcome, asked.phase, answers=rounded, method=asked.method))
         self.commit(events)
 
     def cancel(self, x: Any) -> None:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Protocol
 from scipy.optimize import OptimizeResult
 
 from fastrbf.core.stopping import Stop
-from fastrbf.record.events import Asked, Lost, Row, Told
+from fastrbf.record.events import Asked, Event, Lost, Row, Told
 
 
 class Reading(NamedTuple):
@@ -50,6 +50,19 @@ class Drivable(Protocol):
     def is_pending(self, row: Row) -> bool:
         """Whether a point was handed out and has no outcome yet, told or held."""
 
+    @property
+    def left(self) -> float:
+        """The budget that is neither spent nor pending."""
+
+    def is_open(self, row: Row) -> bool:
+        """Whether a point is pending or held."""
+
+    def commit(self, events: Sequence[Event]) -> None:
+        """Store events, and let them take effect."""
+
+    def write_journal(self, path: str) -> None:
+        """Put the whole run into a new journal."""
+
     def goal_met(self) -> Stop | None:
         """A reason to stop that the values give, whatever is pending."""
 
@@ -85,6 +98,9 @@ class Drivable(Protocol):
 
     def outcomes(self) -> list[Told]:
         """The evaluations that were paid for, oldest first, and then those held."""
+
+    def repeatable(self) -> list[Told]:
+        """Those that the constraints still allow to be made again."""
 
     def take_back(self, failures: Sequence[Told], may_rewind: bool) -> None:
         """Make failures pending again, told or held. If nothing since needs keeping, a rewind

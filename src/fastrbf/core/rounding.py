@@ -9,10 +9,12 @@ from fastrbf.record.events import Row
 from fastrbf.record.ledger import Pending
 from fastrbf.space import Space
 
-# Both are shares of a variable's range.
+# These are shares of a variable's range.
 _SAME_POINT = 1e-6  # It may have been a float32.
+_SURE_ROUNDING = 0.01  # So near, it is the same experiment, whatever was meant.
 _LARGEST_ROUNDING = 0.05
 _GRIDS = np.array([1.0, 2.0, 2.5, 5.0])  # Times a power of ten.
+_SIGNS_NEEDED = 3
 
 
 def answered_row(space: Space, row: Row, waiting: Mapping[Row, Pending]) -> Row | None:
@@ -31,6 +33,41 @@ def answered_row(space: Space, row: Row, waiting: Mapping[Row, Pending]) -> Row 
         if space.continuous[moved].all() and _is_rounding(told[0, variables], asked).all():
             return rows[i]
     return None
+
+
+def surely_answered_row(
+    space: Space, row: Row, waiting: Mapping[Row, Pending], answers_all: bool = False
+) -> Row | None:
+    """As `answered_row`, unless it may as well be the user's own experiment at round settings.
+
+    Each real variable that agrees is a sign against chance. So is a rounding that only drops
+    decimals, and a report that `answers_all` waiting points.
+    """
+    if (asked := answered_row(space, row, waiting)) is None:
+        return None
+    gap = np.abs(waiting[asked].u - space.to_unit(np.array([row]))).max(initial=0.0)
+    drops_decimals = all(
+        any(round(old, digits) == new for digits in range(16)) or old == new
+        for old, new in zip(asked, row, strict=True)
+    )
+    signs = np.count_nonzero(space.continuous) + drops_decimals + answers_all
+    return asked if gap <= _SURE_ROUNDING or signs >= _SIGNS_NEEDED else None
+
+
+def answered_rows(
+    space: Space, rows: list[Row], waiting: Mapping[Row, Pending]
+) -> list[Row | None]:
+    """The waiting point that each row of one report answers, exactly or as its rounding."""
+    for answers_all in (True, False):
+        left = dict(waiting)
+        found = [row if left.pop(row, None) else None for row in rows]
+        for i, row in enumerate(rows):
+            if found[i] is None and (near := surely_answered_row(space, row, left, answers_all)):
+                found[i] = near
+                del left[near]
+        if not left or all(near in (None, row) for near, row in zip(found, rows, strict=True)):
+            break
+    return found
 
 
 def _is_rounding(told: Array, asked: Array) -> BoolArray:

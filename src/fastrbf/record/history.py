@@ -165,7 +165,7 @@ class History:
         columns |= dict(zip(self.output_names, self._table.T, strict=True))
         values = self.fun.reshape(-1, len(self.maximize)).T
         notes: dict[str, Any] = dict(zip(self.objective_names, values, strict=True))
-        notes |= {"phase": list(self.phase), "feasible": self.feasible}
+        notes |= {"phase": list(self.phase), "method": list(self.method), "feasible": self.feasible}
         if not np.isnan(self._noise).all():
             notes["noise"] = self._noise
         if not self.exact.all():
@@ -253,6 +253,17 @@ def goal_of(history: History) -> GoalSpec | None:
     return vars(history)["_goal"]
 
 
+def lacks_constraints(history: History) -> bool:
+    """Whether the run may have had cheap constraints, whose code a journal or a pickle lacks."""
+    summary = vars(history)["_summary"]
+    return space_of(history).constraints is None and summary.get("constrained") is not False
+
+
+def note_constraints(history: History, constrained: bool | None) -> None:
+    """Say what a journal knows of its run's cheap constraints."""
+    vars(history)["_summary"]["constrained"] = constrained
+
+
 def select(history: History, indices: IntArray) -> History:
     """Some of a history's evaluations."""
     fields: Any = {k: v[indices] for k, v in vars(history).items() if isinstance(v, np.ndarray)}
@@ -297,6 +308,7 @@ def history_of(ledger: Ledger) -> History:
         _summary={
             "objective_names": goal.spec.objective_names,
             "maximize": goal.spec.maximize,
+            "constrained": ledger.space.constraints is not None,
             "limits": [*zip(goal.limit_labels, goal.low.tolist(), goal.high.tolist(), strict=True)],
         },
         _goal=goal.spec,

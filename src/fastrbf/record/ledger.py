@@ -10,7 +10,7 @@ from fastrbf.record.events import Asked, Row, Told
 from fastrbf.record.goal import Goal, Score
 from fastrbf.record.goal_spec import GoalSpec
 from fastrbf.record.limits import Limits
-from fastrbf.record.tolerances import SCALE_SAMPLE, tolerances
+from fastrbf.record.tolerances import are_settled, tolerances
 from fastrbf.space import Space
 
 _FIRST_CAPACITY = 64
@@ -281,7 +281,9 @@ class Ledger:
     def _rescale(self) -> bool:
         """Follow the constraints' scales. Return whether all evaluations must be judged anew."""
         limited = self.column("limited")
-        self._scales_are_final = bool((np.isfinite(limited).sum(axis=0) >= SCALE_SAMPLE).all())
+        self._scales_are_final = are_settled(self.goal, limited)
+        if not len(self.goal.low):
+            return False
         new = tolerances(self.goal, limited)
         if np.array_equal(new, self.limit_tolerance):
             return False

@@ -1,5 +1,7 @@
 """The one loop over ask and tell, for serial, batch, asynchronous and resumed runs."""
 
+import contextlib
+import functools
 import math
 import time
 from dataclasses import dataclass
@@ -14,7 +16,9 @@ from fastrbf.run.ending import Ending, attach_result
 from fastrbf.run.policy import Policy
 from fastrbf.run.progress import Progress
 from fastrbf.run.recorder import Recorder
+from fastrbf.run.rescue import rescue
 from fastrbf.run.signals import SignalTrap, Terminated
+from fastrbf.run.watch import watching
 from fastrbf.run.workers.base import TUNING as WORKER_TUNING
 from fastrbf.run.workers.base import Report, Serial, Workers
 
@@ -41,23 +45,31 @@ class Driver:
         self._optimizer, self._workers, self._policy = optimizer, workers, policy
         self._deadline = began + policy.max_time
         self._set_up_time = time.perf_counter() - began
-        self._ending, self._trap = Ending(), SignalTrap()
-        self._recorder = Recorder(optimizer, policy, self._ending, self._trap, self._announce)
+        self._ending, self._trap = Ending(), SignalTrap(workers.interrupt)
+        self._recorder = Recorder(optimizer, policy, self._ending, self._announce)
         self._unrecorded: list[Report] = []
         self._ended = 0
+        self._is_stored = False  # Whether a journal has it all, once the run has let go of that.
         self._seconds_per_point = 0.0
         self._progress = Progress(optimizer, policy.progress)
 
     def run(self) -> OptimizeResult:
         """Run to the end. Any exception leaves with the result so far attached."""
-        ending = self._ending
-        try:
-            with self._trap.deferring():
+        ending, trap = self._ending, self._trap
+        watch = watching(functools.partial(trap.stand_in, self._rescue))
+        with (
+            trap.deferring(),
+            watch if isinstance(self._workers, Serial) else contextlib.nullcontext(),
+        ):
+            try:
+                trap.arm(True)
                 self._drive()
-            if ending.error is None:
-                return self._result(ending.stop, final=True)
-        except BaseException as error:  # A second Ctrl-C, or one while the run winds up.
-            ending.error = error
+                if ending.error is None:
+                    return self._result(ending.stop, final=True)
+            except BaseException as error:  # A second Ctrl-C, or one while the run winds up.
+                ending.error = error
+            if isinstance(ending.error, KeyboardInterrupt | SystemExit):
+                self._rescue()
         stop = Stop(
             Status.INTERRUPTED, f"The run was interrupted by {type(ending.error).__name__}."
         )
@@ -84,17 +96,24 @@ class Driver:
         except BaseException as error:
             self._ending.error, recorder.is_patient = error, False
             self._salvage(signalled=isinstance(error, Terminated | SystemExit))
+            if isinstance(error, KeyboardInterrupt | SystemExit):
+                self._workers.interrupt()
         finally:
             self._progress.close()
             # An unfinished batch stays so in the journal, and a resumed run completes it.
+            self._is_stored = self._optimizer.has_journal
             self._optimizer.leave_journal()
             self._optimizer.release_held()
             self._workers.close()
 
+    def _rescue(self) -> None:
+        optimizer = self._optimizer
+        if not (self._is_stored or optimizer.has_journal) and optimizer.outcomes():
+            rescue(optimizer.write_journal)
+
     def _await_signal(self) -> None:
         """The last failures may be the work of a signal to the job that is still on its way."""
         if self._optimizer.has_journal and self._recorder.recent_failures():
-            self._trap.arm(True)
             time.sleep(outage.TUNING.final_wait)
 
     def _start(self) -> bool:
@@ -130,11 +149,6 @@ class Driver:
         return not self._ending
 
     def _submit(self, asked: Asked) -> None:
-        # A handler runs only between Python's instructions, and so would let a long compiled
-        # objective in this thread hold off the signal.
-        self._trap.arm(
-            not isinstance(self._workers, Serial) or bool(self._recorder.recent_failures())
-        )
         self._workers.submit(asked, self._optimizer.point(asked.row))
         self._recorder.note_start(asked)
 
@@ -149,6 +163,8 @@ class Driver:
             wanted = min(waiting[-1].wanted - 1, self._policy.batch_size - len(waiting))
         else:
             wanted = self._policy.batch_size
+        if self._recorder.probes_to_tell:
+            wanted = int(min(wanted, self._recorder.spare_budget - len(waiting)))
         if wanted > 0:
             before = optimizer.choosing_time
             chosen = self._recorder.wait_for_disk(optimizer.hand_out, wanted)
@@ -164,6 +180,7 @@ class Driver:
         """Record every attempt that has ended, so that the next choice rests on them all."""
         reports, running = self._unrecorded, len(self._recorder.running)
         while len(reports) < running and (report := self._workers.collect(wait)) is not None:
+            self._trap.check()
             reports.append(report)
             wait = False
         if reports:

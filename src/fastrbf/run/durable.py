@@ -1,10 +1,14 @@
 """A run that can be driven, with each event in a journal before it takes effect."""
 
+import contextlib
 import dataclasses
+import itertools
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import Any
+
+import numpy as np
 
 from fastrbf.core.ask_tell import AskTell
 from fastrbf.core.interface import Reading
@@ -138,6 +142,18 @@ class Durable(AskTell):
         return self.settings.max_evals
 
     @property
+    def left(self) -> float:
+        return self.context.left
+
+    def is_open(self, row: Row) -> bool:
+        return row in self.ledger.pending
+
+    def write_journal(self, path: str) -> None:
+        entries = [*self.events, *self.lost, *map(Finished, self._held.values())]
+        with contextlib.closing(Journal(path, self.settings)) as journal:
+            journal.begin(self.settings, entries, self.context.archive.goal)
+
+    @property
     def has_begun(self) -> bool:
         return bool(self.events)
 
@@ -153,7 +169,9 @@ class Durable(AskTell):
         for row, (u, asked) in reversed(list(self.ledger.pending.items())):
             if row in self._held:
                 continue
-            refused = asked.phase != "x0" and self.space.violation(u[None])[0] > 0
+            refused = self.space.violation(u[None])[0] > 0
+            if refused and asked.phase == "x0":
+                refused = self.space.breaks_kept(np.array([row]))[0]
             if refused or self.context.left < 0:
                 self.commit([Cancelled(row)])
             else:
@@ -161,14 +179,10 @@ class Durable(AskTell):
         return allowed[::-1]
 
     def read(self, asked: Asked, returned: Any, skip_errors: bool) -> Reading:
-        reading = self.returns.read(asked, returned, self._state.archive.goal, skip_errors)
-        if reading.told is not None:
-            reading.told.method = asked.method
-        return reading
+        return self.returns.read(asked, returned, self._state.archive.goal, skip_errors)
 
     def failure(self, asked: Asked, cause: str) -> Told:
-        told = answer(asked, Outcome(float("nan"), error=cause))
-        return dataclasses.replace(told, method=asked.method)
+        return answer(asked, Outcome(float("nan"), error=cause))
 
     def hold(self, outcomes: Sequence[Told]) -> None:
         self.store([Finished(told) for told in outcomes])
@@ -190,6 +204,11 @@ class Durable(AskTell):
 
     def outcomes(self) -> list[Told]:
         return [*(told for told in self.ledger.told if told.counted), *self._held_in_order()]
+
+    def repeatable(self) -> list[Told]:
+        outcomes = self.outcomes()
+        rows = np.array([told.row for told in outcomes]).reshape(-1, self.space.n_variables)
+        return list(itertools.compress(outcomes, ~self.space.breaks_kept(rows))) if outcomes else []
 
     def take_back(self, failures: Sequence[Told], may_rewind: bool) -> None:
         self.commit([told for told in failures if self._held.get(told.row) is told])
@@ -245,4 +264,4 @@ def _bars_rewind(event: Event, kept: dict[Row, Told]) -> bool:
         return event.row in kept
     if isinstance(event, Withdrawn):
         return not event.rewind
-    return isinstance(event, Told) and (not event.counted or event.phase == "told")
+    return isinstance(event, Told) and (not event.counted or event.phase in ("told", "probe"))

@@ -2,6 +2,7 @@
 
 import dataclasses
 import os
+import threading
 from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
@@ -24,7 +25,8 @@ _PICKLED_AS_READ = ("method", "seed", "rng", "x0", "y0", "integrality", "cheap_o
 class Optimizer:
     """Minimise a function that you evaluate yourself: `ask` for points and `tell` their values.
 
-    A pickle or deep copy continues as the original would, but writes no journal.
+    Threads may share it. A pickle or deep copy continues as the original would, but writes no
+    journal.
 
     Parameters
     ----------
@@ -75,6 +77,7 @@ class Optimizer:
         self._keywords = {k: v for k, v in keywords.items() if k not in _PICKLED_AS_READ}
         self._core = Durable(read_settings(bounds, **keywords), journal)
         self._core.release_held()
+        self._lock = threading.RLock()
 
     def ask(self, count: int | None = None, *, fixed: Any = None) -> Any:
         """Return a point to evaluate, or `count` of them.
@@ -94,7 +97,8 @@ class Optimizer:
         ndarray, dict or list
             The point as `fun` would get it. With `count`, an array of rows or a list of dicts.
         """
-        return self._core.ask(count, fixed)
+        with self._lock:
+            return self._core.ask(count, fixed)
 
     def tell(self, x: Any, y: Any = ..., noise: Any = None) -> None:
         """Report evaluations, asked for or not. Nothing is stored unless all of them are valid.
@@ -110,20 +114,24 @@ class Optimizer:
         noise
             The standard deviation of the objective's value, for all or for each.
         """
-        self._core.tell(x, y, noise)
+        with self._lock:
+            self._core.tell(x, y, noise)
 
     def cancel(self, x: Any) -> None:
         """Withdraw pending points that will not be evaluated, which frees their budget."""
-        self._core.cancel(x)
+        with self._lock:
+            self._core.cancel(x)
 
     def oracle(self, x: Any) -> Any:
         """Say which objective a pending point wants, "exact" or "cheap". A list for many."""
-        return self._core.oracle(x)
+        with self._lock:
+            return self._core.oracle(x)
 
     @property
     def pending(self) -> Any:
         """The points that were asked for and are not yet told."""
-        return self._core.pending
+        with self._lock:
+            return self._core.pending
 
     @property
     def done(self) -> bool:
@@ -131,15 +139,18 @@ class Optimizer:
 
         While nothing is pending, this chooses the next point to see that there is one.
         """
-        return self._core.done
+        with self._lock:
+            return self._core.done
 
     def result(self) -> OptimizeResult:
         """Return the best point so far, with the history and a surrogate model."""
-        return self._core.result()
+        with self._lock:
+            return self._core.result()
 
     def close(self) -> None:
         """Unlock the journal, if there is one. After that only `result` and `pending` work."""
-        self._core.close()
+        with self._lock:
+            self._core.close()
 
     def __enter__(self) -> Self:
         return self
@@ -149,7 +160,8 @@ class Optimizer:
 
     def __getstate__(self) -> dict[str, Any]:
         """No method's state is stored: replaying the events rebuilds it."""
-        settings, space = self._core.settings, self._core.space
+        with self._lock:
+            settings, space, events = self._core.settings, self._core.space, self._core.events[:]
         codec, variables = Codec(space), list(space.variables)
         keywords = {
             **self._keywords,
@@ -164,7 +176,7 @@ class Optimizer:
             "former_choices": space.former_choices,
             "starts": settings.starts,
             "given": [codec.write(told) for told in settings.given],
-            "events": [codec.write(event) for event in self._core.events],
+            "events": [codec.write(event) for event in events],
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -173,7 +185,7 @@ class Optimizer:
                 f"this Optimizer was pickled in format version {state['version']}, and this "
                 f"fastrbf reads versions up to {_PICKLE_VERSION}: upgrade fastrbf"
             )
-        self._keywords = state["keywords"]
+        self._keywords, self._lock = state["keywords"], threading.RLock()
         if state["version"] < 3:  # False was the default then.
             self._keywords["noisy"] = self._keywords.get("noisy") or None
         settings = read_settings(**self._keywords)

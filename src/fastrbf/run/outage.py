@@ -24,7 +24,7 @@ class OutageTuning:
 
     min_new_errors: int = 5  # In a streak, with a message that the run has not seen before.
     min_new_nans: int = 10  # Objectives more often return a bare NaN on purpose.
-    min_final_streak: int = 10  # Of any failures, if it has used up the budget.
+    min_final_streak: int = 10  # Of any failures, when only the probes' budget is left.
     min_streak: int = 25  # Of any failures.
     false_alarm_rate: float = 1e-3  # Per run, if points failed independently.
     wait_per_evaluating_time: float = 10.0
@@ -37,6 +37,7 @@ class OutageTuning:
 
 
 TUNING = OutageTuning()
+_PROBES = 2  # The most that are paid for. Those that fail in an outage evaluate nothing.
 
 
 def affordable_wait(evaluating_time: float) -> float:
@@ -127,16 +128,21 @@ class FailureStreak:
         """Those that ended at that time or later, oldest first."""
         return [failure.told for failure in self._failures if failure.time >= since]
 
-    def is_suspicious(self, is_final: bool) -> bool:
-        """Whether chance is a poor explanation. `is_final` says that no evaluation will follow."""
-        if not self._streak or self.last_success is None:
+    @property
+    def is_under_way(self) -> bool:
+        """Whether there are failures in a row, after a success."""
+        return bool(self._streak) and self.last_success is not None
+
+    def is_suspicious(self, budget: float) -> bool:
+        """Whether chance is a poor explanation, and `budget` allows finding out."""
+        if budget < _PROBES:
             return False
         new = [failure.told for failure in self._streak if failure.is_new]
         has_errors = any(told.outcome.error for told in new)
         least = TUNING.min_new_errors if has_errors else TUNING.min_new_nans
         if len(new) >= least and self._is_improbable(len(new), self._count_new):
             return True
-        least = TUNING.min_final_streak if is_final else TUNING.min_streak
+        least = TUNING.min_final_streak if budget < _PROBES + 1 else TUNING.min_streak
         length = len(self._streak)
         is_long = length >= max(least, 2 * self._longest_streak)
         return is_long and self._is_improbable(length, self._count_failed)
@@ -177,24 +183,24 @@ class OutageProbe:
         self.is_confirmed = self.is_running = False
         self.next = self.control
         self.due = self._began = time.perf_counter()
-        self._control_works = False
+        self.success: Told | None = None  # The control's.
 
     @property
     def waited(self) -> float:
         """Seconds since the suspicion."""
         return time.perf_counter() - self._began
 
-    def note_end(self, failed: bool) -> Verdict:
-        """Take in the result of the probe that was running."""
+    def note_end(self, success: Told | None) -> Verdict:
+        """Take in the outcome of the probe that was running, or None if it failed."""
         self.is_running = False
         if self.next is self.retry:
             self.next = self.control
-            if not failed:
+            if success:
                 return Verdict.RECOVERED
-            return Verdict.POINT_FAILS if self._control_works else Verdict.OPEN
+            return Verdict.POINT_FAILS if self.success else Verdict.OPEN
         # The retry follows each pause, so that the end of an outage wastes no evaluation.
-        self.next, self._control_works = self.retry, not failed
-        if not failed:
+        self.next, self.success = self.retry, success
+        if success:
             return Verdict.OPEN
         pause = min(pause_after(self.waited), self.patience - self.waited)
         self.due = time.perf_counter() + pause

@@ -1,5 +1,6 @@
 """The driver's second half: what becomes of each attempt that ends."""
 
+import dataclasses
 import time
 from collections import Counter, deque
 from collections.abc import Callable, Sequence
@@ -8,13 +9,12 @@ from typing import Any, NamedTuple
 
 from fastrbf.core.interface import Drivable
 from fastrbf.core.stopping import Status, Stop
-from fastrbf.record.events import Asked, Lost, Row, Told
+from fastrbf.record.events import Asked, Cancelled, Lost, Row, Told
 from fastrbf.run import outage
 from fastrbf.run.ending import Ending, add_note, warn_and_go_on
 from fastrbf.run.journal.logfile import JournalError
 from fastrbf.run.outage import FailureStreak, OutageProbe, Verdict
 from fastrbf.run.policy import Policy
-from fastrbf.run.signals import SignalTrap
 from fastrbf.run.workers.base import AttemptLost, CutOff, Report
 
 # Within one job. A program that always ends itself by a signal must not be run for ever.
@@ -39,15 +39,15 @@ class Recorder:
         optimizer: Drivable,
         policy: Policy,
         ending: Ending,
-        trap: SignalTrap,
         announce: Callable[[], None],
     ) -> None:
         self._optimizer, self._policy = optimizer, policy
-        self._ending, self._trap, self._announce = ending, trap, announce
+        self._ending, self._announce = ending, announce
         self.waiting: deque[Asked] = deque()
         self.running: dict[int, Attempt] = {}  # By identity: a control may equal a pending point.
         self.evaluating_time = 0.0
         self.probe: OutageProbe | None = None
+        self.probes_to_tell: list[Told] = []  # Paid for, and waiting while their point is pending.
         self.is_patient = True
         self._streak = FailureStreak(())
         self._recovered_at = 0.0
@@ -62,7 +62,7 @@ class Recorder:
         if self._policy.retry_failed and (failures := optimizer.failures()):
             for asked in optimizer.retry(failures):
                 del self._losses[asked.row]
-        self._streak = FailureStreak(optimizer.outcomes())
+        self._streak = FailureStreak(optimizer.repeatable())
         self.waiting.extend(optimizer.take_up_pending())
 
     def note_start(self, asked: Asked) -> None:
@@ -74,10 +74,17 @@ class Recorder:
             self.probe.is_running = True
 
     @property
+    def spare_budget(self) -> float:
+        """What is left for evaluations that have not begun."""
+        waiting = sum(not asked.cheap for asked in self.waiting)
+        return self._optimizer.left + waiting - len(self.probes_to_tell)
+
+    @property
     def suspects_outage(self) -> bool:
-        """Whether new points must wait for a verdict."""
-        is_final = not (self.waiting or self.running or self._optimizer.has_budget)
-        return self.probe is not None or self._streak.is_suspicious(is_final)
+        """Whether new points must wait for a verdict. None is sought that cannot be paid for."""
+        return self.probe is not None or (
+            self._streak.is_under_way and self._streak.is_suspicious(self.spare_budget)
+        )
 
     def due_probe(self) -> Asked | None:
         """The evaluation that tests the suspicion of an outage, if it is time for one."""
@@ -175,8 +182,6 @@ class Recorder:
         now = time.perf_counter()
         for told in outcomes:
             self._streak.note_end(told, now)
-        if self.recent_failures():
-            self._trap.arm(True)
         if self._policy.batch_size is None:
             self.tell(outcomes)
         else:
@@ -185,6 +190,10 @@ class Recorder:
     def tell(self, outcomes: Sequence[Told]) -> None:
         """Let the search use outcomes."""
         self.store(self._optimizer.tell_each, outcomes, self._announce)
+        for told in self.probes_to_tell[:]:
+            if not self._optimizer.is_open(told.row):
+                self.probes_to_tell.remove(told)
+                self.store(self._optimizer.tell_each, [told], self._announce)
 
     def store(self, write: Callable[..., Any], *arguments: Any) -> Any:
         """If the journal stays unwritable the run ends, but its last outcomes reach the result."""
@@ -222,11 +231,22 @@ class Recorder:
             self._cut_offs[report.asked.row] += 1
             probe.is_running = False
             return
-        verdict = probe.note_end(failed=told is None or told.outcome.gave_nothing)
+        verdict = probe.note_end(None if told is None or told.outcome.gave_nothing else told)
         if verdict is Verdict.DOWN or verdict is Verdict.RECOVERED:
             self._confirm(probe, still_down=verdict is Verdict.DOWN)
         if verdict is Verdict.RECOVERED or verdict is Verdict.POINT_FAILS:
+            paid = [probe.success]
+            if not probe.is_confirmed:  # Else the retry replaces a failure that was taken back.
+                paid.append(told or self._optimizer.failure(report.asked, str(error)))
             self._resume(probe, report)
+            self._pay_for([dataclasses.replace(t, phase="probe", method="") for t in paid if t])
+
+    def _pay_for(self, probes: list[Told]) -> None:
+        """Probes that met no outage are evaluations like any other, at the cost of the last."""
+        self.probes_to_tell += probes
+        while self.waiting and self._optimizer.left < len(self.probes_to_tell):
+            self.store(self._optimizer.commit, [Cancelled(self.waiting.pop().row)])
+        self.tell([])
 
     def _confirm(self, probe: OutageProbe, still_down: bool) -> None:
         if not probe.is_confirmed:

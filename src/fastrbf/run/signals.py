@@ -4,13 +4,14 @@ import contextlib
 import os
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 # Slurm and PBS send TERM, LSF sends INT or USR2, and Grid Engine USR1, USR2 or XCPU.
 _NAMES = ("SIGTERM", "SIGINT", "SIGHUP", "SIGUSR1", "SIGUSR2", "SIGXCPU")
 ENDING_SIGNALS = tuple(getattr(signal, name) for name in _NAMES if hasattr(signal, name))
 _WINDOWS_CTRL_C = 0xC000013A
+_SECONDS_TO_HANDLE, _SECONDS_TO_RETURN = 0.2, 2.0
 
 
 class Terminated(KeyboardInterrupt):
@@ -43,12 +44,17 @@ def describe_exit(returncode: int) -> str:
 
 
 class SignalTrap:
-    """While armed, turns signals that would end the process at once into `Terminated`."""
+    """While armed, turns signals that would end the process at once into `Terminated`.
 
-    def __init__(self) -> None:
+    `interrupt` is called first, before the objective unwinds and loses sight of its solvers.
+    """
+
+    def __init__(self, interrupt: Callable[[], None] = lambda: None) -> None:
+        self._interrupt = interrupt
         self._trapped: list[int] = []
         self._armed = False
         self._received: int | None = None
+        self._is_handled, self._turn = threading.Event(), threading.RLock()
         self._pid = os.getpid()
 
     def arm(self, armed: bool) -> None:
@@ -74,10 +80,31 @@ class SignalTrap:
             if self._received is not None:
                 signal.raise_signal(self._received)
 
+    def check(self) -> None:
+        """Raise `Terminated` again, in case the objective has swallowed it."""
+        if self._received is not None:
+            raise Terminated(self._received)
+
+    def stand_in(self, last_wish: Callable[[], None], number: int) -> None:
+        """From another thread: end the process, if the main one cannot get to a signal."""
+        if number not in self._trapped or self._is_handled.wait(_SECONDS_TO_HANDLE):
+            return
+        self._interrupt()  # A call that waits for its solver now returns.
+        self._is_handled.wait(_SECONDS_TO_RETURN)
+        with self._turn:
+            if self._received is None:
+                try:
+                    last_wish()
+                finally:
+                    os._exit(128 + number)  # Only the main thread may restore the default action.
+
     def _handle(self, number: int, frame: Any) -> None:
         if os.getpid() != self._pid:  # A fork of the objective's, such as a pool's worker.
             signal.signal(number, signal.SIG_DFL)
             signal.raise_signal(number)
         elif self._received is None:
-            self._received = number
+            with self._turn:
+                self._received = number
+            self._is_handled.set()
+            self._interrupt()
             raise Terminated(number)

@@ -23,7 +23,7 @@ from fastrbf.run.journal.goals import computed_values, describe_goal
 from fastrbf.run.journal.logfile import FORMAT, JournalError, LogFile
 from fastrbf.run.journal.records import Codec, Record, write_array, write_violation
 from fastrbf.run.journal.source import Facts, Source, differences, state_among, without_state
-from fastrbf.space.description import describe_choice
+from fastrbf.space.description import describe_choice, plain_label
 
 _DERIVED = ("digests", "former")  # Keys of a description that the user does not set.
 
@@ -67,7 +67,7 @@ class Journal:
         described = describe_goal(goal.spec)
         return not self._has_functions and described == self.contents.settings.get("goal")
 
-    def begin(self, settings: Settings, new: Sequence[Event], goal: Goal) -> None:
+    def begin(self, settings: Settings, new: Sequence[Entry], goal: Goal) -> None:
         """Drop a torn line, and write what the file lacks: header, settings and `new` events."""
         contents, earlier = self.contents, self.contents.settings
         if torn := self._log.lines.torn:
@@ -213,6 +213,10 @@ def _describe_options(method: MethodOptions) -> Record:
     }
 
 
+def _plain(entry: Any) -> Any:
+    return list(map(plain_label, entry)) if isinstance(entry, list) else entry
+
+
 def _changes(old: list[Record], new: list[Record]) -> list[str]:
     """How two descriptions of the variables differ, in words."""
     earlier = {record["name"] or index: record for index, record in enumerate(old)}
@@ -221,7 +225,9 @@ def _changes(old: list[Record], new: list[Record]) -> list[str]:
         which = now["name"] or index
         if (was := earlier.get(which)) is None:
             changes.append(f"variable {which!r} is new")
-        elif keys := [k for k in now | was if k not in _DERIVED and was.get(k) != now.get(k)]:
+        elif keys := [
+            k for k in now | was if k not in _DERIVED and _plain(was.get(k)) != _plain(now.get(k))
+        ]:
             key = keys[0]
             changes.append(f"variable {which!r} had {key} {was.get(key)!r}, not {now.get(key)!r}")
     return changes

@@ -13,6 +13,7 @@ from fastrbf.core.settings import Settings, read_settings
 from fastrbf.methods import METHODS
 from fastrbf.parts.contract import Context, Estimate, MethodOptions, estimate_best_with
 from fastrbf.record.events import Event, Row
+from fastrbf.record.history import note_constraints
 from fastrbf.record.outcomes import CheapOracle
 from fastrbf.run.journal.contents import Contents, read_contents
 from fastrbf.run.journal.goals import goal_from
@@ -78,6 +79,8 @@ def take_snapshot(path: Path, present: Settings | None = None) -> Snapshot:
         for told in contents.outcomes:
             told.violation = None  # The present constraints judge it.
     result = AskTell(settings, events).result()
+    if present is None:
+        note_constraints(result.history, contents.settings["constrained"])
     return Snapshot(contents, events, settings.space, result, bool(lines.torn))
 
 
