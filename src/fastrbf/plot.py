@@ -2,7 +2,7 @@
 
 Each function takes a result, or the path of a journal. A picture draws on the axes or the figure
 given, or on a new one, and returns that. Pictures need matplotlib, and `report` needs plotly:
-`pip install 'fastrbf[plot,report]'`.
+run `pip install '.[plot,report]'` in fastrbf's source folder.
 """
 
 from fastrbf.report.page import report

@@ -90,7 +90,8 @@ def with_one_tie(fun, seed):
 
 def test_a_tie_shows_an_inert_variable_of_a_rough_function_unless_the_data_overrule_it():
     def shares(fun):
-        return [with_one_tie(fun, seed).importances["x1"] for seed in range(8)]
+        effects = [with_one_tie(fun, seed).model._total_effects for seed in range(8)]
+        return [effect[1, 0] / effect.sum() for effect in effects]
 
     # Values this rough pass for noise, in which chance can show a trend.
     assert np.quantile(shares(lambda x: np.sin(400 * x[0])), 0.75) < 1e-3
@@ -164,3 +165,48 @@ def test_missing_outputs_are_left_out_one_by_one():
 def test_a_constant_has_no_important_variable(count):
     result = result_of(lambda x: 3.0, [(0, 1)] * 2, count)
     assert result.model([0.5, 7.0]) == 3.0 and result.importances == {"x0": 0.0, "x1": 0.0}
+
+
+def descended(fun, variables):
+    """The result of a descent's points, which crowd on a path through the box."""
+    rng = np.random.default_rng(0)
+    path = np.linspace(0.1, 0.4, 150)[:, None] + 0.02 * rng.standard_normal((150, variables))
+    X = np.vstack([rng.random((8, variables)), path.clip(0, 1)])
+    optimizer = fastrbf.Optimizer([(0, 1)] * variables)
+    optimizer.tell(X, [fun(x) for x in X])
+    return optimizer.result()
+
+
+def test_importances_are_nan_where_only_leave_one_out_looks_good():
+    result = descended(lambda x: np.sin(7 * x).sum(), 8)
+    assert np.nanvar(result.model.loo_residuals()) < 0.2 * np.var(result.history.fun)
+    fresh = np.random.default_rng(1).random((500, 8))
+    truth = np.sin(7 * fresh).sum(axis=1)
+    assert np.mean((result.model(fresh) - truth) ** 2) > 0.7 * truth.var()
+    assert np.isnan([*result.importances.values()]).all()
+
+
+def test_a_descent_gives_importances_if_its_model_holds_everywhere():
+    weights = np.arange(1.0, 5.0)
+    shares = [*descended(lambda x: weights @ x, 4).importances.values()]
+    assert_allclose(shares, weights**2 / 30, atol=0.03)
+
+
+def test_each_objective_is_judged_by_itself_and_a_fixed_variable_has_no_share():
+    bounds = [(0, 1), (0, 1), (2, 2)]
+    result = result_of(lambda x: [x[0], np.sin(1e4 * x.sum())], bounds, 40, objective=[0, 1])
+    assert_allclose([*result.model.importances(0).values()], [1, 0, 0], atol=0.01)
+    for shares in result.model.importances(1), result.importances:
+        assert_array_equal([*shares.values()], [np.nan, np.nan, 0])
+
+
+def test_noise_does_not_withhold_importances_that_many_readings_show():
+    rng = np.random.default_rng(0)
+    result = result_of(lambda x: x[0] + rng.normal(0, 0.3), [(0, 1)] * 2, 300, noisy=True)
+    assert result.importances["x0"] > 0.8
+
+
+def test_a_small_space_that_is_known_in_full_has_importances():
+    optimizer = fastrbf.Optimizer([fastrbf.Integer(0, 1)] * 2)
+    optimizer.tell([[0, 0], [0, 1], [1, 0], [1, 1]], [0.0, 1.0, 3.0, 4.0])
+    assert optimizer.result().importances == pytest.approx({"x0": 0.9, "x1": 0.1}, abs=0.05)

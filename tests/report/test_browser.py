@@ -96,6 +96,9 @@ def test_charts_hovering_and_sorting(visit, tmp_path):
     assert page.locator("nav a").all_text_contents() == sections
     assert all(chart.locator(".trace").count() for chart in page.locator(".chart").all())
     assert page.locator("#progress .scatterlayer .point").count() == 40 + 2  # Start and best.
+    for name in "limits", "model", "explore":
+        words = f"{history.failed.sum()} failed evaluations are left out"
+        assert words in page.locator(f"#{name}").text_content()
     buttons = page.locator("#progress .modebar-btn")
     assert buttons.count() == 4  # None uploads.
 
@@ -185,4 +188,4 @@ def test_a_watched_page_reloads_and_keeps_its_sorting(visit, tmp_path):
     values = write(5, None)
     page.locator("#evaluations tbody tr").nth(4).wait_for()
     assert cells(page, "evaluation") == [str(k + 1) for k in np.argsort(values)]
-    assert page.locator(".live").count() == 0
+    assert page.locator(".reloads").count() == 0

@@ -3,7 +3,7 @@ import pytest
 from scipy.optimize import LinearConstraint
 
 import fastrbf
-from fastrbf.report.accuracy import left_out
+from fastrbf.report.accuracy import check_model
 from fastrbf.report.curves import all_curves
 from fastrbf.report.findings import findings_of
 from fastrbf.report.margins import margins
@@ -15,7 +15,7 @@ from tests.report.runs import SQUARE, scattered, told, walked
 
 def said(result):
     view = RunView(result)
-    checks = [left_out(view, k) for k in range(len(view.names))]
+    checks = [check_model(view, k) for k in range(len(view.names))]
     slices = [slice_along(view, index, 40) for index in slice_variables(view)]
     found = findings_of(view, margins(view), checks, slices, all_curves(view, None, None, None))
     return {finding.topic: f"{finding.claim} {finding.evidence}" for finding in found}
@@ -36,7 +36,7 @@ def test_a_design_at_a_bound_and_a_limit_with_failures():
     edge = result.history.x[failed, 1].min()
     assert f"{failed.sum()} of 40 evaluations failed" in found["Failures"]
     assert f"all where b ≥ {edge:.3g}" in found["Failures"]
-    assert found["Model"].startswith("The model predicts well.")
+    assert found["Model"].startswith("The model predicts well throughout the bounds.")
 
 
 def test_the_start_is_the_best_of_the_points_given():
@@ -93,7 +93,7 @@ def test_failures_in_a_row_and_in_one_choice():
     found = said(told(lambda p: np.nan if p["mesh"] == "tet" else bowl(p), points, bounds))
     assert "all where mesh is tet" in found["Failures"]
     assert "mesh was never poly" in found["Coverage"]
-    assert "mesh" not in found["Variables"]
+    assert "No successful evaluations differ in mesh" in found["Variables"]
 
 
 @pytest.mark.parametrize(

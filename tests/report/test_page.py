@@ -136,10 +136,10 @@ def test_each_extra_is_named_when_it_is_missing(tmp_path, monkeypatch):
     result = runs.AWKWARD["all failed"](None)
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     assert plot.report(result, tmp_path / "run.html").exists()
-    with pytest.raises(ModuleNotFoundError, match=r"fastrbf\[plot\]"):
+    with pytest.raises(ModuleNotFoundError, match=r"matplotlib.*'\.\[plot\]'"):
         plot.convergence(result)
     monkeypatch.setitem(sys.modules, "plotly.offline", None)
-    with pytest.raises(ModuleNotFoundError, match=r"fastrbf\[report\]"):
+    with pytest.raises(ModuleNotFoundError, match=r"plotly.*'\.\[report\]'"):
         plot.report(result, tmp_path / "run.html")
     script = "import sys, fastrbf.plot; assert not {'matplotlib', 'plotly'} & set(sys.modules)"
     subprocess.run([sys.executable, "-c", script], check=True)
@@ -167,5 +167,6 @@ def test_watching_follows_a_run_that_holds_its_journal(tmp_path, monkeypatch):
     assert [page.data and page.data["count"] for page in pages] == [None, 1, 1, 2]
     assert counts == [1, 2]
     assert all('<body data-reload="15.0">' in page.source for page in pages)
+    assert "last entry 20" in pages[-1].text and not re.search(r"\blive\b", pages[-1].text)
     assert "<body>" in Page(path).source
     assert Page(path).data["count"] == 3

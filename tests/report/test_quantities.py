@@ -8,7 +8,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import fastrbf
-from fastrbf.report.leeway import leeway
 from fastrbf.report.progress import front_growth
 from fastrbf.report.sections import infeasible_spans, plane_over, slice_along
 from fastrbf.report.timeline import timeline_of
@@ -18,19 +17,12 @@ from tests.report import runs
 from tests.run.toys import Walk
 
 
-def test_the_feasible_region_and_the_leeway_follow_the_truth():
+def test_the_feasible_region_follows_the_truth():
     view = RunView(runs.beam_run())
     section = slice_along(view, 0, 200)
     np.testing.assert_allclose(infeasible_spans(view, section), [(0, 0.5)], atol=0.01)
-    np.testing.assert_allclose(leeway(view, section, 0.3)[[0, -1]], [0.5, 0.6], atol=0.01)
     plane = plane_over(view, 0, 1, 20)
     np.testing.assert_array_equal(plane.excess > 0, np.tile(plane.x < 0.5, (20, 1)))
-
-
-def test_the_leeway_stops_short_of_failures_and_a_binding_limit_spares_an_inert_variable():
-    view = RunView(runs.beam_run())
-    largest = view.history.x[~view.history.failed, 1].max()
-    assert leeway(view, slice_along(view, 1, 50), 10.0)[[0, -1]].tolist() == [0, largest]
 
 
 @pytest.mark.parametrize(("count", "error"), [(2, 1e-12), (3, 1e-12), (5, 0.03)])

@@ -13,8 +13,11 @@ from fastrbf_kernels._blas import single_threaded_blas
 
 if TYPE_CHECKING:
     from fastrbf.models.learnt.surface import Surface
+    from fastrbf.models.validation import Validation
 
+MIN_R2 = 0.7  # Throughout the bounds. The shares of a worse model are often far off.
 _FORMAT = 1
+_PROBES = 1000
 # Importances take fewer samples once variables² × evaluations exceeds this.
 _MAX_SOBOL_SAMPLES, _MIN_SOBOL_SAMPLES, _SIZE_FOR_MAX_SAMPLES = 2048, 128, 200_000
 
@@ -30,10 +33,10 @@ class HistoryModel:
     Examples
     --------
     >>> import fastrbf
-    >>> result = fastrbf.minimize(lambda x: x[0] ** 2, [(-1, 2)] * 2, max_evals=20, seed=0)
-    >>> value, std = result.model([0.5, 0.5], return_std=True)
+    >>> result = fastrbf.minimize(lambda x: x[0] ** 2, [(-1, 2)] * 2, max_evals=40, seed=0)
+    >>> value, std = result.model([0.7, 0.5], return_std=True)
     >>> round(value, 1), round(result.model.importances()["x1"], 2)
-    (0.2, 0.0)
+    (0.5, 0.0)
     """
 
     def __init__(self, history: History, noisy: bool) -> None:
@@ -110,21 +113,28 @@ class HistoryModel:
         -------
         dict
             Total-effect Sobol indices by variable, scaled to add up to 1. All are 0 if the model is
-            flat.
+            flat. They are NaN unless it has been shown to predict far from its data.
         """
         count = len(self._history.maximize)
         if objective is not None and objective not in range(count):
             raise ValueError(
                 f"objective must be a position from 0 to {count - 1}, not {objective!r}"
             )
-        effects = self._total_effects if objective is None else self._total_effects[:, [objective]]
-        shares = _shares(_shares(effects).sum(axis=1))
-        return dict(zip(space_of(self._history).labels, shares.tolist(), strict=True))
+        space, chosen = space_of(self._history), slice(None) if objective is None else [objective]
+        values = self._history.fun.reshape(-1, count)[~self._history.failed][:, chosen]
+        varies = (values != values[0]).any(axis=0)
+        shares = np.zeros(space.n_variables)
+        if len(space.free) > 1 and not (self._validation.r2[chosen][varies] >= MIN_R2).all():
+            shares[space.free] = np.nan
+        else:
+            shares = _shares(_shares(self._total_effects[:, chosen]).sum(axis=1))
+        return dict(zip(space.labels, shares.tolist(), strict=True))
 
     def loo_residuals(self) -> Array:
         """Each value less its prediction from the other points, shaped like `history.fun`.
 
-        It is NaN for a value that is missing, or so near a better one that it is not a node.
+        It is NaN for a value that is missing, or so near a better one that it is not a node. Small
+        residuals say nothing of the regions that the run left empty.
         """
         residuals = np.full((len(self._history), len(self._history.maximize)), np.nan)
         with single_threaded_blas():
@@ -188,6 +198,27 @@ class HistoryModel:
         return np.nan_to_num(effects)
 
     @functools.cached_property
+    def _validation(self) -> "Validation":
+        from fastrbf.models.learnt.transform import LARGEST_VALUE
+        from fastrbf.models.validation import Validation, validate
+
+        history, space = self._history, space_of(self._history)
+        table, rows = history.fun.reshape(len(history), -1), np.sort(self._rows)
+        rows = rows[np.isfinite(table[rows]).all(axis=1)]
+        if not space.dim or unvaried(history) or np.abs(table[rows]).max() > LARGEST_VALUE:
+            return Validation(np.full(table.shape[1], np.nan), 0)
+        probes = space.from_unit(space.sample(np.random.default_rng(0), _PROBES))
+        # A constant has no R², and deviations may overflow. Neither passes for a good score.
+        with single_threaded_blas(), np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+            return validate(
+                self._objectives[0],
+                lambda kept: self._fit(table, True, self._rows[np.isin(self._rows, rows[kept])]),
+                self._unit_points(history.x[rows]),
+                table[rows],
+                self._unit_points(probes),
+            )
+
+    @functools.cached_property
     def _rows(self) -> IntArray:
         """The evaluations to fit, best first. An exact value supersedes a cheap one."""
         history = self._history
@@ -205,11 +236,13 @@ class HistoryModel:
     def _space(self) -> Space:
         return space_of(self._history).enclosing(self._history.x)
 
-    def _fit(self, table: Array, objectives: bool = False) -> "Surface":
+    def _fit(
+        self, table: Array, objectives: bool = False, rows: IntArray | None = None
+    ) -> "Surface":
         from fastrbf.models.learnt import Coordinates
         from fastrbf.models.learnt.surface import Surface
 
-        history, rows = self._history, self._rows
+        history, rows = self._history, self._rows if rows is None else rows
         noise = None
         if self._noisy or not history.exact[rows].all() or not np.isnan(history.noise).all():
             noise = history.noise[rows] if objectives else np.full(len(rows), np.nan)
@@ -220,6 +253,18 @@ class HistoryModel:
 
     def _unit_points(self, rows: Array) -> Array:
         return self._space.to_unit(rows) if self._space.dim else np.zeros((len(rows), 1))
+
+
+def validation_of(model: HistoryModel) -> "Validation":
+    """How well the objectives are predicted throughout the bounds."""
+    return model._validation  # noqa: SLF001
+
+
+def unvaried(history: History) -> list[str]:
+    """The free variables that have not had two values in evaluations that succeeded."""
+    space, rows = space_of(history), history.x[~history.failed]
+    active = space.active(rows)
+    return [space.labels[i] for i in space.free if len(np.unique(rows[active[:, i], i])) < 2]
 
 
 def _shares(amounts: Array) -> Array:

@@ -1,14 +1,17 @@
-"""How well the model predicts evaluations that it has not seen."""
+"""How well the model predicts: throughout the bounds, and near its data."""
 
 import math
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
 from fastrbf._types import Array, IntArray
 from fastrbf.models.learnt.transform import LARGEST_VALUE
+from fastrbf.record.model import MIN_R2, validation_of
 from fastrbf.report.view import RunView
+
+Grade: TypeAlias = Literal["good", "fair", "local", "poor", "unknown"]
 
 
 @dataclass(frozen=True)
@@ -17,48 +20,55 @@ class AccuracyTuning:
 
     min_points: int = 8  # And more than a linear model has coefficients.
     good_r2: float = 0.9
-    fair_r2: float = 0.5
     min_rank_correlation: float = 0.8  # R² hangs on a few values if they are far the largest.
 
 
 TUNING = AccuracyTuning()
 
 
-class LeftOut(NamedTuple):
-    """Values and their predictions from the other evaluations. NaN stands for no score."""
+class ModelCheck(NamedTuple):
+    """Values and their predictions from the other evaluations, and the R² throughout the bounds.
+
+    A "good" or "fair" model holds throughout the bounds, and a "local" one near its data.
+    """
 
     places: IntArray
     actual: Array
     predicted: Array
     r2: float
-    rank_correlation: float
-    grade: Literal["good", "fair", "poor", "unknown"]
+    grade: Grade
 
     @property
     def is_credible(self) -> bool:
-        """Whether conclusions may be drawn from the model."""
+        """Whether conclusions about the whole space may be drawn from the model."""
         return self.grade in ("good", "fair")
 
+    @property
+    def r2_words(self) -> str:
+        """A low estimate is never negative, as the truth often is, so it has no figure."""
+        if self.is_credible:
+            return f"about {min(self.r2, 0.99):.2f}"
+        return f"below {MIN_R2}" if self.r2 < MIN_R2 else "unknown"
 
-def left_out(view: RunView, objective: int) -> LeftOut:
+
+def check_model(view: RunView, objective: int) -> ModelCheck:
     """Cross-validate the model of one objective."""
     view.modelled_best()
     residuals = view.result.model.loo_residuals().reshape(view.values.shape)[:, objective]
     places = np.flatnonzero(np.isfinite(residuals) & np.isfinite(view.values[:, objective]))
     actual, residuals = view.values[places, objective], residuals[places]
-    predicted = actual - residuals
+    check = ModelCheck(places, actual, actual - residuals, math.nan, "unknown")
     is_clipped = np.abs(actual).max(initial=0.0) > LARGEST_VALUE
     if len(places) < 2 or is_clipped or (spread := np.ptp(actual / 2)) == 0:
-        return LeftOut(places, actual, predicted, math.nan, math.nan, "unknown")
-    r2 = float(1 - np.mean((residuals / spread) ** 2) / np.var(actual / spread))
-    ranks = _rank_correlation(actual, predicted)
-    scored = LeftOut(places, actual, predicted, r2, ranks, "poor")
+        return check
+    check = check._replace(r2=float(validation_of(view.result.model).r2[objective]))
+    if check.r2 >= MIN_R2:
+        return check._replace(grade="good" if check.r2 >= TUNING.good_r2 else "fair")
     if len(places) < max(TUNING.min_points, len(view.space.free) + 3):
-        return scored._replace(grade="unknown")
-    ranks_well = ranks >= TUNING.min_rank_correlation
-    if r2 >= TUNING.good_r2 and ranks_well:
-        return scored._replace(grade="good")
-    return scored._replace(grade="fair") if r2 >= TUNING.fair_r2 or ranks_well else scored
+        return check
+    near_r2 = 1 - np.mean((residuals / spread) ** 2) / np.var(actual / spread)
+    ranks_well = _rank_correlation(actual, check.predicted) >= TUNING.min_rank_correlation
+    return check._replace(grade="local" if near_r2 >= MIN_R2 and ranks_well else "poor")
 
 
 def _rank_correlation(a: Array, b: Array) -> float:

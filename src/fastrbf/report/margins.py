@@ -7,10 +7,12 @@ import numpy as np
 
 from fastrbf._types import Array, BoolArray
 from fastrbf.record.history import LimitedValues
-from fastrbf.report.view import RunView, finite_or_nan
+from fastrbf.report.steps import downhill_steps
+from fastrbf.report.view import RunView, Standing, finite_or_nan, points_of
 from fastrbf.report.wording import number
 
-_BINDING = 0.01  # The most room that is left, as a share of the limit's scale.
+MOST_CHARTS = 48
+_AT, _CLOSE = 1e-6, 0.01  # The most room that is left, as a share of the limit's scale.
 
 
 class LimitMargin(NamedTuple):
@@ -26,6 +28,11 @@ class LimitMargin(NamedTuple):
     state: Literal["broken", "binds", "has room", "unknown"]
 
     @property
+    def is_close(self) -> bool:
+        """Whether next to no room is left."""
+        return self.room <= _CLOSE
+
+    @property
     def rule(self) -> str:
         """Such as "≤ 250"."""
         low, high = number(self.low, 6), number(self.high, 6)
@@ -39,13 +46,30 @@ class LimitMargin(NamedTuple):
 
 
 def margins(view: RunView) -> list[LimitMargin]:
-    """Each costly constraint that has a limit, the tightest first."""
-    found = [
-        _margin(view, limit)
-        for limit in view.history.limits
-        if math.isfinite(limit.low) or math.isfinite(limit.high)
-    ]
-    return sorted(found, key=lambda margin: margin.room)
+    """Each costly constraint that has a limit, those that bind and the tightest first."""
+    limits = view.history.limits
+    columns = [k for k, limit in enumerate(limits) if np.isfinite([limit.low, limit.high]).any()]
+    found = [_margin(view, limits[k]) for k in columns]
+    if found and view.is_feasible and not view.several:
+        # Room alone misleads: it looks small in a wide range, and may be large between integers.
+        broken = _broken_downhill(view, found, columns)
+        losses = view.estimates[:, 0] * view.signs[0]
+        better = losses[view.standing == Standing.INFEASIBLE] < losses[view.modelled_best()]
+        is_held, alone = broken.any() or better.any(), broken[broken.sum(axis=1) == 1].any(axis=0)
+        for k, margin in enumerate(found):
+            binds = alone[k] or margin.room <= _AT or (is_held and margin.is_close)
+            found[k] = margin._replace(state="binds" if binds else "has room")
+    return sorted(found, key=lambda margin: (margin.state == "has room", margin.room))
+
+
+def _broken_downhill(view: RunView, found: list[LimitMargin], columns: list[int]) -> BoolArray:
+    """The limits that the model expects each step downhill from the best design to break."""
+    steps = downhill_steps(view)
+    if not len(steps):
+        return np.zeros((0, len(found)), dtype=bool)
+    values = view.result.model.constraints(points_of(view, steps)).reshape(len(steps), -1)
+    low, high = np.array([(margin.low, margin.high) for margin in found]).T
+    return (values[:, columns] < low) | (values[:, columns] > high)
 
 
 def limit_scales(view: RunView, table: Array, levels: Array) -> Array:
@@ -76,4 +100,4 @@ def _margin(view: RunView, limit: LimitedValues) -> LimitMargin:
     found = LimitMargin(label, values, low, high, broken, nearest, gap / scale, "has room")
     if broken[view.best] and not view.is_feasible:
         return found._replace(state="broken")
-    return found._replace(state="binds") if found.room <= _BINDING else found
+    return found._replace(state="binds") if found.is_close else found

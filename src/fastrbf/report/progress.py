@@ -18,11 +18,12 @@ def best_so_far(view: RunView) -> Array:
 
 def front_growth(view: RunView, counts: IntArray) -> Array:
     """The hypervolume after so many evaluations, as a share of the last. There must be a front."""
-    halves = view.values * view.signs / 2
+    halves, eligible = view.estimates * view.signs / 2, view.ok.copy()
+    eligible[view.front] = True
     low, span = halves[view.front].min(axis=0), np.ptp(halves[view.front], axis=0)
-    span = np.where(span > 0, span, np.ptp(halves[view.ok], axis=0))
+    span = np.where(span > 0, span, np.ptp(halves[eligible], axis=0))
     scaled = (halves - low) / np.where(span > 0, span, 1.0)
-    places = np.flatnonzero(view.ok & (scaled < _REFERENCE).all(axis=1))
+    places = np.flatnonzero(eligible & (scaled < _REFERENCE).all(axis=1))
     totals = np.searchsorted(places, [*counts, len(halves)])
     volumes = (_exact if len(low) <= _EXACT_UP_TO else _sampled)(scaled[places], totals)
     return volumes[:-1] / volumes[-1]

@@ -1,14 +1,14 @@
 """The model along lines and planes through the best point."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from fastrbf._types import Array, BoolArray, IntArray
 from fastrbf.report.margins import limit_scales
 from fastrbf.report.scales import Variables, grid, read_variables
-from fastrbf.report.view import RunView
+from fastrbf.report.view import RunView, points_of
 
 MOST_SLICES = 24
 _BLOCK = 1000  # Points predicted at once, since there may be thousands of limits.
@@ -45,10 +45,10 @@ def movable(view: RunView) -> list[int]:
 
 
 def most_important(view: RunView, indexes: list[int], count: int) -> list[int]:
-    """At most `count` of some variables, in their own order."""
+    """At most `count` of some variables, in their own order. The first, if no model can tell."""
     if len(indexes) <= count or view.best is None:
         return indexes[:count]
-    shares = list(view.result.model.importances().values())
+    shares = np.nan_to_num([*view.result.model.importances().values()])
     return sorted(sorted(indexes, key=lambda index: -shares[index])[:count])
 
 
@@ -89,8 +89,7 @@ def slice_along(view: RunView, index: int, count: int) -> ModelSlice:
     if not bounds.discrete[index]:
         near = best[index] + np.outer(x[[0, -1]] - best[index], _NEAR_STEPS)
         x = np.append(x, near)
-    tried = tried_values(view, index)[[0, -1]].clip(x.min(), x.max())
-    x = np.union1d(x, [best[index], *tried])
+    x = np.union1d(x, best[[index]])
     rows = np.tile(best, (len(x), 1))
     rows[:, index] = x
     predicted = view.result.model(points_of(view, rows), return_std=True)
@@ -142,11 +141,6 @@ def cell_edges(view: RunView, index: int, x: Array) -> Array:
     """The borders between a grid's values."""
     half = 0.5 * view.space.integral[index]
     return np.concatenate([[x[0] - half], (x[1:] + x[:-1]) / 2, [x[-1] + half]])
-
-
-def points_of(view: RunView, rows: Array) -> Any:
-    """Rows in a form that `result.model` takes."""
-    return rows if view.space.names is None else view.space.to_columns(rows)
 
 
 def _excess(view: RunView, rows: Array) -> Array:

@@ -10,10 +10,10 @@ _BEYOND, _AHEAD = 0.6, 0.15  # Room on the worse and on the better side, in span
 
 def front_window(view: RunView) -> Array:
     """The ends (k, 2) of each objective's axis. Points far behind would shrink the front."""
-    values = view.values[~view.history.failed]
+    front = view.estimates[view.front]
+    values = np.vstack([view.values[~view.history.failed], front])
     ends = np.column_stack([values.min(axis=0), values.max(axis=0)])
     if len(view.front) > 2:
-        front = view.values[view.front]
         span = np.ptp(front, axis=0)
         low = front.min(axis=0) - span * np.where(view.signs > 0, _AHEAD, _BEYOND)
         high = front.max(axis=0) + span * np.where(view.signs > 0, _BEYOND, _AHEAD)

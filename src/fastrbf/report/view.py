@@ -91,10 +91,7 @@ class RunView:
         if self.result.x is None:
             return None
         row = self.space.to_rows(self.result.x, check_bounds=False)[0][0]
-        same = ((self.history.x == row) | ~self.active).all(axis=1) & ~self.history.failed
-        places = np.flatnonzero(same)
-        gaps = np.abs(self.values[places] / 2 - self.best_values / 2).max(axis=1)
-        return int(places[np.lexsort((gaps, self.standing[places]))[0]])
+        return self._place(row, self.best_values)
 
     @property
     def best_values(self) -> Array:
@@ -104,13 +101,8 @@ class RunView:
     @property
     def is_feasible(self) -> bool:
         """Whether `result.x` meets the constraints. Under noise an estimate may say so."""
-        estimated = bool(np.isfinite(self.result.get("fun_std", np.nan)))
+        estimated = bool(np.isfinite(self.result.get("fun_std", np.nan)).all())
         return self.best is not None and (bool(self.ok[self.best]) or estimated)
-
-    @property
-    def may_lack_constraints(self) -> bool:
-        """Whether the run may have had cheap constraints, which a journal does not hold."""
-        return self.snapshot is not None and self.space.constraints is None
 
     @functools.cached_property
     def baseline(self) -> Baseline | None:
@@ -123,22 +115,41 @@ class RunView:
         given = usable[usable < count]
         if not len(given):
             words = "the first evaluation" + " that succeeded" * bool(usable[0])
-            return Baseline(int(usable[0]), "First", words)
+            return self._baseline(int(usable[0]), "First", words)
         order = np.lexsort((self.values[given, 0] * self.signs[0], self.standing[given]))
         words = "the start" if count == 1 else f"the best of the {count:,} starting points"
-        return Baseline(int(given[order[0]]), "Start", words)
+        return self._baseline(int(given[order[0]]), "Start", words)
+
+    def _baseline(self, place: int, heading: str, words: str) -> Baseline:
+        flaw = f" ({Standing(self.standing[place]).label})" * (not self.ok[place])
+        return Baseline(place, heading + flaw, words)
 
     @functools.cached_property
     def front(self) -> IntArray:
         """The places of `result.front`, in its order."""
         if not self.several:
             return np.empty(0, dtype=np.int64)
-        table, front = np.hstack([self.history.x, self.values]), self.result.front
-        places = {
-            table[place].tobytes(): place for place in np.flatnonzero(self.history.exact)[::-1]
-        }
-        wanted = np.hstack([front.x, front.fun])
-        return np.array([places[row.tobytes()] for row in wanted], dtype=np.int64)
+        front = self.result.front
+        return np.array([*map(self._place, front.x, front.fun)], dtype=np.int64)
+
+    @functools.cached_property
+    def estimates(self) -> Array:
+        """`values`, but under noise the model's means, and on the front those of `result.front`."""
+        if not self.noisy or self.best is None:
+            return self.values
+        means = self.result.model(points_of(self, self.history.x)).reshape(self.values.shape)
+        means[self.history.failed] = np.nan
+        if self.several:
+            means[self.front] = self.result.front.fun
+        return means
+
+    def _place(self, row: Array, values: Array) -> int:
+        """Of a point's repeats, the one whose reading is nearest to some values."""
+        rows, first = self.history.x, self.history.x[:, 0] == row[0]
+        places = np.flatnonzero((first | ~self.active[:, 0]) & ~self.history.failed)
+        places = places[((rows[places] == row) | ~self.active[places]).all(axis=1)]
+        gaps = np.abs(self.values[places] / 2 - values / 2).max(axis=1)
+        return int(places[np.lexsort((gaps, self.standing[places]))[0]])
 
     def objective(self, which: str | int | None) -> int:
         """The position of an objective that is given by name or position."""
@@ -157,6 +168,11 @@ class RunView:
 def view_of(source: Source) -> RunView:
     """Read a result or a journal, unless that is done."""
     return source if isinstance(source, RunView) else RunView(source)
+
+
+def points_of(view: RunView, rows: Array) -> Any:
+    """Rows in a form that `result.model` takes."""
+    return rows if view.space.names is None else view.space.to_columns(rows)
 
 
 def finite_or_nan(values: Array) -> Array:

@@ -1,6 +1,6 @@
 """What can be said about a run in plain words. Each sentence is computed from its data."""
 
-from fastrbf.report.accuracy import LeftOut
+from fastrbf.report.accuracy import ModelCheck
 from fastrbf.report.curves import OutputCurve
 from fastrbf.report.findings.constraints import bounds_finding, limits_finding
 from fastrbf.report.findings.failures import failures_finding
@@ -18,7 +18,7 @@ __all__ = ["Finding", "findings_of"]
 def findings_of(
     view: RunView,
     limits: list[LimitMargin],
-    checks: list[LeftOut],
+    checks: list[ModelCheck],
     slices: list[ModelSlice],
     curves: list[OutputCurve],
 ) -> list[Finding]:

@@ -2,19 +2,23 @@
 
 import numpy as np
 
-from fastrbf.report.accuracy import LeftOut
+from fastrbf._types import Array
+from fastrbf.record.history import lacks_constraints
+from fastrbf.report.accuracy import ModelCheck
 from fastrbf.report.findings.finding import Finding
-from fastrbf.report.findings.model import NEGLIGIBLE, known_importances
+from fastrbf.report.findings.model import NEGLIGIBLE
 from fastrbf.report.margins import LimitMargin
 from fastrbf.report.scales import is_ordered, variable_scale
 from fastrbf.report.sections import movable
+from fastrbf.report.steps import discrete_steps, downhill_steps
 from fastrbf.report.view import RunView, Standing
 from fastrbf.report.wording import counted, listed, number, setting
 
-_NEAR = 0.002  # As a share of a variable's range.
+_ROUNDING, _NEAR = 1e-12, 0.002  # As shares of a variable's range.
+_ACTIVE = 1e-6  # The room under a cheap constraint, as a share of its variation.
 
 
-def at_bounds(view: RunView) -> dict[int, str]:
+def at_bounds(view: RunView, within: float = _ROUNDING) -> dict[int, str]:
     """The variables of the best design that lie at their "lower" or "upper" bound."""
     bounds, row, found = view.bounds, view.history.x[view.modelled_best()], {}
     for index in movable(view):
@@ -23,26 +27,33 @@ def at_bounds(view: RunView) -> dict[int, str]:
         )
         if is_ordered(bounds, index) and not two_valued:
             share = variable_scale(bounds, index).fractions(row[[index]])[0]
-            if min(share, 1 - share) <= _NEAR:
+            if min(share, 1 - share) <= within:
                 found[index] = "lower" if share < 0.5 else "upper"
     return found
 
 
-def bounds_finding(view: RunView, checks: list[LeftOut]) -> Finding:
+def bounds_finding(view: RunView, checks: list[ModelCheck]) -> Finding:
     """The variables at their bounds, and the evaluations that changed bounds have left outside."""
     found, bounds = at_bounds(view), view.bounds
     design = "the compromise" if view.several else "the best design"
     design = design if view.is_feasible else "the least infeasible design"
-    sentences = []
+    ends = {"lower": bounds.lower, "upper": bounds.upper}
+    row = view.history.x[view.modelled_best()]
+    near = [
+        f"{bounds.labels[i]} = {setting(bounds, i, row[i], 8)} is near "
+        f"{setting(bounds, i, ends[side][i], 8)}"
+        for i, side in at_bounds(view, _NEAR).items()
+        if i not in found
+    ]
+    sentences = [f"On the scale of the bounds, {listed(near)}."] if near else []
     if outside := int((view.standing == Standing.OUTSIDE).sum()):
         sentences.append(
             f"The present bounds leave out {counted(outside, 'evaluation')}, which the model "
             "uses, but which cannot be the best."
         )
     if not found:
-        claim = f"No variable of {design} is held by a bound."
-        return Finding("Bounds", "good", claim, " ".join(sentences))
-    ends = {"lower": bounds.lower, "upper": bounds.upper}
+        claim = f"No variable of {design} {'lies exactly on' if near else 'is held by'} a bound."
+        return Finding("Bounds", "note" if near else "good", claim, " ".join(sentences))
     each = [
         f"{bounds.labels[i]} ({side}, {setting(bounds, i, ends[side][i])})"
         for i, side in found.items()
@@ -57,9 +68,9 @@ def bounds_finding(view: RunView, checks: list[LeftOut]) -> Finding:
     idle = []
     # A variable that leaves the objective alone may still buy room under a constraint.
     unconstrained = not view.history.limits and view.ok[~view.history.failed].all()
-    if unconstrained and all(check.is_credible for check in checks):
-        shares = known_importances(view)
-        idle = [bounds.labels[i] for i in found if shares.get(bounds.labels[i], 1) < NEGLIGIBLE]
+    if unconstrained and all(check.grade == "good" for check in checks):
+        shares = view.result.model.importances()
+        idle = [bounds.labels[i] for i in found if shares[bounds.labels[i]] < NEGLIGIBLE]
     advice = "If a bound can be moved, a better design may lie beyond it."
     if idle:
         advice += f" The model expects little from {listed(idle)}."
@@ -71,13 +82,10 @@ def bounds_finding(view: RunView, checks: list[LeftOut]) -> Finding:
 
 def limits_finding(view: RunView, limits: list[LimitMargin]) -> Finding | None:
     """The constraints that are broken or bind."""
-    best, cheap = view.modelled_best(), _touches_cheap_constraint(view)
+    best, cheap = view.modelled_best(), _cheap_finding(view)
     if not limits:
-        if cheap is None:
-            return None
-        claim = "A cheap constraint binds." if cheap else "No cheap constraint binds."
-        return Finding("Limits", "note" if cheap else "good", claim)
-    also = " A cheap constraint binds." * bool(cheap)
+        return cheap
+    also = f" {cheap.claim} {cheap.evidence}".rstrip() if cheap else ""
     if broken := [limit for limit in limits if limit.state == "broken"]:
         claim = f"The nearest design breaks {_named(broken)}."
         evidence = f"It has {_readings(broken, best)}."
@@ -86,11 +94,12 @@ def limits_finding(view: RunView, limits: list[LimitMargin]) -> Finding | None:
         return Finding("Limits", "warning", claim, evidence)
     binding = [limit for limit in limits if limit.state == "binds"]
     if not binding:
-        claim = "No limit binds" + (" anywhere on the front." if view.several else ".")
+        where = " anywhere on the front" * view.several
+        claim = f"No {'costly ' * bool(cheap)}limit binds{where}."
         evidence = (
             f"At evaluation {best + 1:,} the tightest is {_readings(limits[:1], best)}.{also}"
         )
-        return Finding("Limits", "good", claim, evidence)
+        return Finding("Limits", cheap.tone if cheap else "good", claim, evidence)
     claim = f"{_named(binding)} bind{'s' * (len(binding) == 1)}"
     claim = claim[0].upper() + claim[1:] + (" on the front." if view.several else ".")
     if view.several:
@@ -98,6 +107,8 @@ def limits_finding(view: RunView, limits: list[LimitMargin]) -> Finding | None:
         evidence = f"There, evaluation {place + 1:,} has {_readings(binding[:1], place)}."
     else:
         evidence = f"The best design has {_readings(binding, best)}."
+        if coarse := [limit for limit in binding if not limit.is_close]:
+            evidence += f" There is room, but a step to a better design breaks {_named(coarse)}."
         evidence += _price(view, binding[0], limits)
     if others := len(limits) - len(binding):
         evidence += f" There is room under {counted(others, 'other limit')}."
@@ -128,12 +139,25 @@ def _price(view: RunView, limit: LimitMargin, limits: list[LimitMargin]) -> str:
     )
 
 
-def _touches_cheap_constraint(view: RunView) -> bool | None:
-    """Whether a tiny step from the best design breaks one. None if none is known."""
-    space = view.space
-    if space.constraints is None or not view.is_feasible or not space.dim:
+def _cheap_finding(view: RunView) -> Finding | None:
+    """Whether the best design lies on a cheap constraint, or a step downhill breaks one."""
+    space = view.bounds
+    if not view.is_feasible or not space.dim:
         return None
-    u = space.to_unit(view.history.x[view.modelled_best()])
-    steps = _NEAR * np.eye(space.dim)[space.continuous]
-    near = np.vstack([(u + steps).clip(0, 1), (u - steps).clip(0, 1)])
-    return bool((space.violation(near) > 0).any()) if len(near) else None
+    if space.constraints is None:
+        if not lacks_constraints(view.history):
+            return None
+        claim = "Whether a cheap constraint binds is not known."
+        return Finding("Limits", "unknown", claim, "A saved run lacks the code of any that it had.")
+
+    def breaks(rows: Array) -> bool:
+        return len(rows) > 0 and bool(space.violation(space.to_unit(rows)).any())
+
+    where = " at the compromise" * view.several
+    residuals = space.constraints.residuals(space.to_unit(view.history.x[[view.modelled_best()]]))
+    if (residuals >= -_ACTIVE * space.constraints.scale).any() or breaks(downhill_steps(view)):
+        return Finding("Limits", "note", f"A cheap constraint binds{where}.")
+    if breaks(discrete_steps(view)):
+        claim = "A cheap constraint rules out the next value of a variable."
+        return Finding("Limits", "note", claim, "The model expects no gain there.")
+    return Finding("Limits", "good", f"No cheap constraint binds{where}.")

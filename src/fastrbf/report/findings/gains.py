@@ -5,12 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fastrbf.report.accuracy import LeftOut
+from fastrbf.record.history import lacks_constraints
+from fastrbf.report.accuracy import ModelCheck
 from fastrbf.report.findings.finding import Finding
-from fastrbf.report.leeway import supports_advice, sure_gain, tolerable_loss
 from fastrbf.report.progress import best_so_far, front_growth
-from fastrbf.report.sections import ModelSlice, points_of
-from fastrbf.report.view import RunView
+from fastrbf.report.scales import is_ordered
+from fastrbf.report.sections import ModelSlice, tried_values
+from fastrbf.report.view import RunView, points_of
 from fastrbf.report.wording import apart, number, percent, setting
 
 
@@ -23,6 +24,7 @@ class GainTuning:
     min_successes: int = 20
     min_share: float = 0.01  # Of the gain since the first d + 1 values, or of the hypervolume.
     min_relative: float = 0.01  # Of the value itself.
+    min_promise: float = 0.02  # Of the gain over a typical early value.
 
 
 TUNING = GainTuning()
@@ -31,13 +33,14 @@ _GO_ON = "More evaluations are likely to pay."
 _NO_PROOF = "That does not rule out a better design far from those tried."
 
 
-def progress_finding(view: RunView, checks: list[LeftOut], slices: list[ModelSlice]) -> Finding:
+def progress_finding(view: RunView, checks: list[ModelCheck], slices: list[ModelSlice]) -> Finding:
     """What the last evaluations gained. The model may contradict a run that seems to be done."""
     finding = _recent_gain(view)
-    if finding.claim != _LEVEL or not slices or not supports_advice(view, checks):
+    if finding.claim != _LEVEL or not slices or not _supports_advice(view, checks):
         return finding
-    (gain, value), index = max((sure_gain(view, section), section.variable) for section in slices)
-    if gain <= tolerable_loss(view):
+    (gain, value), index = max((_sure_gain(view, section), section.variable) for section in slices)
+    early = view.values[~view.history.failed, 0][: 2 * (len(view.space.free) + 1)]
+    if gain / 2 <= TUNING.min_promise * abs(np.median(early / 2) - view.best_values[0] / 2):
         return finding
     evidence = (
         f"{finding.evidence.removesuffix(_NO_PROOF)}If {view.space.labels[index]} may be "
@@ -46,6 +49,25 @@ def progress_finding(view: RunView, checks: list[LeftOut], slices: list[ModelSli
     return Finding(
         "Progress", "warning", "The run has stalled, but the model expects more.", evidence
     )
+
+
+def _supports_advice(view: RunView, checks: list[ModelCheck]) -> bool:
+    """An equality ties a setting to others, and a constraint that is not known may forbid it."""
+    has_equality = any(limit.low == limit.high for limit in view.history.limits)
+    is_free = not (view.several or has_equality or lacks_constraints(view.history))
+    return is_free and view.is_feasible and checks[0].grade not in ("poor", "unknown")
+
+
+def _sure_gain(view: RunView, section: ModelSlice) -> tuple[float, float]:
+    """The largest gain along a slice that even the band's worse edge shows, and where it is."""
+    allowed, tried = section.feasible.copy(), tried_values(view, section.variable)
+    if not is_ordered(view.space, section.variable):
+        allowed &= np.isin(section.x, tried)
+    elif view.history.failed.any():
+        allowed &= (tried[0] <= section.x) & (section.x <= tried[-1])
+    worse_edge = section.high[:, 0] if view.signs[0] > 0 else -section.low[:, 0]
+    gains = np.where(allowed, view.best_values[0] * view.signs[0] - worse_edge, 0)
+    return float(gains.max()), float(section.x[gains.argmax()])
 
 
 def _recent_gain(view: RunView) -> Finding:
@@ -111,8 +133,7 @@ def _of_front(view: RunView, cut: int, lately: str) -> Finding:
 def _under_noise(view: RunView, cut: int, lately: str) -> Finding:
     """Readings improve by luck alone, so the model's means stand in for them."""
     places = np.flatnonzero(view.ok)
-    rows = view.history.x[places]
-    means = np.atleast_1d(view.result.model(points_of(view, rows))) * view.signs[0]
+    rows, means = view.history.x[places], view.estimates[places, 0] * view.signs[0]
     old, new = int(means[places < cut].argmin()), int(means.argmin())
     pair = points_of(view, rows[[old, new]])
     doubt = 2 * math.hypot(*view.result.model(pair, return_std=True)[1])

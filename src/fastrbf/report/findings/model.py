@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from fastrbf.report.accuracy import LeftOut
+from fastrbf.models.learnt.transform import LARGEST_VALUE
+from fastrbf.record.model import unvaried
+from fastrbf.report.accuracy import Grade, ModelCheck
 from fastrbf.report.findings.finding import Finding, Tone
 from fastrbf.report.scales import is_ordered, variable_scale
-from fastrbf.report.sections import tried_values
 from fastrbf.report.view import RunView
 from fastrbf.report.wording import listed, number, percent, setting
 
@@ -13,47 +14,44 @@ NEGLIGIBLE = 0.02  # An importance.
 _BULK = 0.8  # The variables that matter most add up to this.
 _MOST_GAPS = 4
 _NARROW = 0.2  # A share of a variable's range.
-_TONES: dict[str, Tone] = {"good": "good", "fair": "note", "poor": "warning", "unknown": "unknown"}
-_CLAIMS = {
-    "good": "The model predicts well.",
-    "fair": "The model gives the trend, but not the detail.",
-    "poor": "The model predicts poorly, so do not rely on its charts.",
-    "unknown": "The data cannot tell how well the model predicts.",
+_VERDICTS: dict[Grade, tuple[Tone, str]] = {
+    "good": ("good", "The model predicts well throughout the bounds."),
+    "fair": ("note", "Throughout the bounds the model gives the trend, but not the detail."),
+    "local": ("warning", "The model can be relied on only near the evaluations."),
+    "poor": ("warning", "The model predicts poorly, so do not rely on its charts."),
+    "unknown": ("unknown", "The data cannot tell how well the model predicts."),
 }
 
 
-def accuracy_finding(view: RunView, checks: list[LeftOut]) -> Finding:
+def accuracy_finding(view: RunView, checks: list[ModelCheck]) -> Finding:
     """The grade of the objective that is predicted worst."""
-    grade = max((check.grade for check in checks), key=list(_CLAIMS).index)
+    grade = max((check.grade for check in checks), key=list(_VERDICTS).index)
     sentences = []
     for name, check in zip(view.names, checks, strict=True):
+        sentences.append(_far_from_data(view, name, check))
         if check.grade != "unknown":
             error = number(float(np.median(np.abs(check.actual - check.predicted))), 2)
-            r2 = f"{np.floor(check.r2 * 1000) / 1000:.3f}" if check.r2 > -1 else "below -1"
             sentences.append(
-                f"{name} is typically missed by {error} (R² {r2}, rank correlation "
-                f"{check.rank_correlation:.2f})"
+                f"Each evaluation, predicted from the others, is typically missed by {error}"
+                f"{', noise included' * view.noisy}."
             )
-        elif len(check.places) < 2 or np.isfinite(check.r2):
-            sentences.append(f"{name} is known at too few points")
-        elif check.actual.min() == check.actual.max():
-            sentences.append(f"{name} is the same everywhere so far")
-        else:
-            sentences.append(f"{name} has values too large to model")
-    evidence = f"{listed(sentences)}."
-    if all(check.grade == "unknown" for check in checks):
-        return Finding("Model", "unknown", _CLAIMS[grade], f"The objective {evidence}")
-    evidence = f"When each evaluation is predicted from the others, {evidence}"
-    if view.noisy:
-        evidence += " That includes the noise, which no model can predict."
-    return Finding("Model", _TONES[grade], _CLAIMS[grade], evidence)
+    if view.history.failed.any():
+        sentences.append("It does not predict failures.")
+    return Finding("Model", *_VERDICTS[grade], " ".join(sentences))
 
 
-def known_importances(view: RunView) -> dict[str, float]:
-    """The importances of the variables that had several values. The others' are mere guesses."""
-    shares, labels = view.result.model.importances(), view.space.labels
-    varied = [labels[i] for i in view.space.free if len(tried_values(view, i)) > 1]
-    return {name: shares[name] for name in varied}
+def _far_from_data(view: RunView, name: str, check: ModelCheck) -> str:
+    """What the test far from the data gave, or why there was none."""
+    if np.isfinite(check.r2):
+        return f"Tested far from its data, the R² of {name} within the bounds is {check.r2_words}."
+    if len(check.places) > 1:
+        if check.actual.min() == check.actual.max():
+            return f"So far {name} is the same everywhere."
+        if np.abs(check.actual).max() > LARGEST_VALUE:
+            return f"The objective {name} is too large to model."
+        if stuck := unvaried(view.history):
+            return f"No successful evaluations differ in {listed(stuck, word='or')}."
+    return f"Too few evaluations lie far apart to test the model of {name} throughout the bounds."
 
 
 def coverage_finding(view: RunView) -> Finding | None:
@@ -83,16 +81,20 @@ def coverage_finding(view: RunView) -> Finding | None:
     return Finding("Coverage", "unknown", "Part of the space is untried.", evidence)
 
 
-def importance_finding(view: RunView, checks: list[LeftOut]) -> Finding | None:
+def importance_finding(view: RunView, checks: list[ModelCheck]) -> Finding | None:
     """The variables that matter most, and those that hardly do."""
     if len(view.space.free) < 2:
         return None
-    if not all(check.is_credible for check in checks):
+    if doubts := [
+        _far_from_data(view, name, check)
+        for name, check in zip(view.names, checks, strict=True)
+        if not check.is_credible
+    ]:
         claim = "The data cannot yet tell which variables matter."
-        return Finding("Variables", "unknown", claim, "That takes a model that predicts well.")
-    shares = known_importances(view)
-    if len(shares) < 2 or not any(shares.values()):
-        return None
+        evidence = f"That takes a model that holds in all of the space. {doubts[0]}"
+        return Finding("Variables", "unknown", claim, evidence)
+    every, labels = view.result.model.importances(), view.space.labels
+    shares = {labels[index]: every[labels[index]] for index in view.space.free}
     order = sorted(shares, key=lambda name: -shares[name])
     count = int(np.searchsorted(np.cumsum([shares[name] for name in order]), _BULK)) + 1
     leading = listed([f"{name} ({percent(shares[name])})" for name in order[:count]], 5)
@@ -102,9 +104,9 @@ def importance_finding(view: RunView, checks: list[LeftOut]) -> Finding | None:
     evidence = (
         f"The shares are of the modelled variation of {listed(view.names)} within the bounds."
     )
-    if idle := [name for name in order[count:] if shares[name] < NEGLIGIBLE]:
+    if any(check.grade == "fair" for check in checks):
+        evidence += " They are rough, as the model is, and a small one may be far too small."
+    elif idle := [name for name in order[count:] if shares[name] < NEGLIGIBLE]:
         each = "has" if len(idle) == 1 else "each have"
         evidence += f" On that scale {listed(idle)} {each} under {NEGLIGIBLE:.0%}."
-    if any(check.grade == "fair" for check in checks):
-        evidence += " The shares are rough, as the model is."
     return Finding("Variables", "note", claim, evidence)

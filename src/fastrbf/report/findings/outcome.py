@@ -94,8 +94,10 @@ def _change(value: float, before: float) -> str:
 
 def _front(view: RunView, best: int) -> Finding:
     assert view.baseline is not None
-    values, (start, _, words) = view.values[view.front], view.baseline
-    own = listed([f"{n} {number(v)}" for n, v in zip(view.names, view.values[best], strict=True)])
+    values, (start, _, words) = view.estimates[view.front], view.baseline
+    own = listed(
+        [f"{n} {number(v)}" for n, v in zip(view.names, view.estimates[best], strict=True)]
+    )
     if len(values) == 1:
         claim = "One design is the best in every objective, so no trade-off has shown."
         sentences = [f"It is evaluation {best + 1:,}, with {own}."]
@@ -109,11 +111,13 @@ def _front(view: RunView, best: int) -> Finding:
             f"They span {listed(spans)}.",
             f"The compromise nearest to the best of each is evaluation {best + 1:,}, with {own}.",
         ]
-    gaps = (values / 2 - view.values[start] / 2) * view.signs
+    gaps = (values / 2 - view.estimates[start] / 2) * view.signs
     if start in view.front:
         sentences.append(f"{words.capitalize()} is on the front.")
+    elif not view.ok[start]:
+        sentences.append(f"{words.capitalize()} was {Standing(view.standing[start]).label}.")
     elif ahead := int((gaps <= 0).all(axis=1).sum()):
         sentences.append(f"In every objective, {words} is matched or beaten by {ahead:,} of them.")
     if view.noisy:
-        sentences.append("These are single noisy readings, so the front is probably too good.")
+        sentences.append("The readings are noisy, so these values are the model's estimates.")
     return Finding("Result", "good", claim, " ".join(sentences))

@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 
 from fastrbf._types import Array
+from fastrbf.record.history import lacks_constraints
 from fastrbf.report import sections
-from fastrbf.report.accuracy import LeftOut
+from fastrbf.report.accuracy import ModelCheck
 from fastrbf.report.curves import OutputCurve
-from fastrbf.report.margins import LimitMargin
+from fastrbf.report.margins import MOST_CHARTS, LimitMargin
 from fastrbf.report.parallel import parallel_lines
 from fastrbf.report.progress import best_so_far, front_growth
 from fastrbf.report.scales import is_logarithmic, is_ordered, value_scale, variable_scale
@@ -18,14 +19,14 @@ from fastrbf.report.trade_offs import front_window
 from fastrbf.report.view import RunView, Standing
 from fastrbf.report.wording import duration, number, time_unit
 
-_MOST_CURVES, _MOST_CURVE_POINTS, _MOST_LIMIT_CHARTS = 4, 2000, 6
+_MOST_CURVES, _MOST_CURVE_POINTS = 4, 2000
 _MOST_NEAR_SLICE, _PLANE_STEPS, _GROWTH_STEPS = 80, 48, 60
 
 
 def chart_data(
     view: RunView,
     limits: list[LimitMargin],
-    checks: list[LeftOut],
+    checks: list[ModelCheck],
     slices: list[ModelSlice],
     curves: list[OutputCurve],
 ) -> dict[str, Any]:
@@ -40,11 +41,12 @@ def chart_data(
         "start": view.baseline and view.baseline.position,
         "startName": view.baseline and view.baseline.heading.lower(),
         "front": view.front,
+        "frontValues": view.estimates[view.front].T,
         "progress": [_progress(view, k) for k in range(len(view.names))],
         "limits": [
             {"low": m.low, "high": m.high, "rule": m.rule, "state": m.verdict(view)}
             | {"broken": np.flatnonzero(m.broken), "window": _window(m.values, m.low, m.high)}
-            for m in limits[:_MOST_LIMIT_CHARTS]
+            for m in limits[:MOST_CHARTS]
         ],
         "limitCount": len(limits),
         "timeline": _timeline(view),
@@ -111,7 +113,7 @@ def _timeline(view: RunView) -> dict[str, Any] | None:
     return drawn | {"unit": unit, "note": note}
 
 
-def _model(view: RunView, checks: list[LeftOut], slices: list[ModelSlice]) -> dict[str, Any]:
+def _model(view: RunView, checks: list[ModelCheck], slices: list[ModelSlice]) -> dict[str, Any]:
     plane = None
     if len(pair := sections.plane_variables(view, ranked=True)) == 2:
         plane = sections.plane_over(view, pair[0], pair[1], _PLANE_STEPS)
@@ -119,13 +121,15 @@ def _model(view: RunView, checks: list[LeftOut], slices: list[ModelSlice]) -> di
         "slices": [_slice(view, section) for section in slices],
         "movable": len(sections.movable(view)),
         "constrained": bool(view.history.limits) or (view.standing == Standing.INFEASIBLE).any(),
-        "lacksCheap": view.may_lack_constraints,
+        "lacksCheap": lacks_constraints(view.history),
         "plane": plane and _plane(view, plane),
         "objectives": [_objective(view, k, check, slices) for k, check in enumerate(checks)],
     }
 
 
-def _objective(view: RunView, k: int, check: LeftOut, slices: list[ModelSlice]) -> dict[str, Any]:
+def _objective(
+    view: RunView, k: int, check: ModelCheck, slices: list[ModelSlice]
+) -> dict[str, Any]:
     shares, free = view.result.model.importances(k), view.space.free.tolist()
     labels = view.space.labels
     order = sorted(free, key=lambda index: -shares[labels[index]])
@@ -133,12 +137,10 @@ def _objective(view: RunView, k: int, check: LeftOut, slices: list[ModelSlice]) 
     log = is_logarithmic(view.values[:, k]) and bool(means.min() > 0)
     return {
         "importances": [
-            (index, labels[index], shares[labels[index]])
-            for index in order
-            if len(sections.tried_values(view, index)) > 1
+            (index, labels[index], shares[labels[index]]) for index in order if check.is_credible
         ],
-        "leftOut": {"places": check.places, "predicted": check.predicted, "r2": check.r2},
-        "credible": check.is_credible,
+        "leftOut": {"places": check.places, "predicted": check.predicted},
+        "grade": check.grade,
         "logLeftOut": is_logarithmic(np.append(check.actual, check.predicted)),
         "logSlices": log and is_logarithmic(means),
     }

@@ -9,13 +9,12 @@ import numpy as np
 
 from fastrbf._types import Array
 from fastrbf.record.history import layout_of
-from fastrbf.report.margins import LimitMargin
+from fastrbf.report.margins import MOST_CHARTS, LimitMargin
 from fastrbf.report.page.markup import script_data
 from fastrbf.report.scales import AxisScale, is_logarithmic, variable_scale
 from fastrbf.report.view import RunView, Standing, finite_or_nan
 from fastrbf.report.wording import counted, shortened
 
-MOST_LIMITS = 12
 _MOST_ENTRIES = 12  # Of an array, to be listed singly.
 _MOST_OUTPUTS = 200
 _ERROR_BYTES, _LONGEST_ERROR = 1_000_000, 1000
@@ -111,15 +110,15 @@ def _variables(view: RunView) -> Iterator[_TableColumn]:
     shares = {} if view.best is None else view.result.model.importances()
     for index, name in enumerate(view.space.labels):
         values = np.where(view.active[:, index], view.history.x[:, index], np.nan)
-        scale = variable_scale(view.space, index)
-        yield _TableColumn(f"variable {index}", "variable", scale, values, 3 - shares.get(name, 0))
+        scale, share = variable_scale(view.space, index), np.nan_to_num(shares.get(name, 0))
+        yield _TableColumn(f"variable {index}", "variable", scale, values, 3 - share)
 
 
 def _outputs(view: RunView, limits: list[LimitMargin]) -> tuple[list[_TableColumn], list[str]]:
     """The tightest limits, and then the outputs that no other column repeats."""
     columns = [
         _numbers(f"limit {k}", "output", limit.label, limit.values, 1)
-        for k, limit in enumerate(limits[:MOST_LIMITS])
+        for k, limit in enumerate(limits[:MOST_CHARTS])
     ]
     taken = {*view.history.objective_names, *(column.scale.label for column in columns)}
     others = [(label, values) for label, values in scalar_outputs(view) if label not in taken]

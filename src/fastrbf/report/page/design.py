@@ -6,46 +6,28 @@ from typing import Any
 import numpy as np
 
 from fastrbf._types import Array
-from fastrbf.report.accuracy import LeftOut
 from fastrbf.report.findings.constraints import at_bounds
-from fastrbf.report.findings.model import known_importances
-from fastrbf.report.leeway import leeway, supports_advice, tolerable_loss
 from fastrbf.report.margins import LimitMargin
 from fastrbf.report.page.chart_data import best_name
-from fastrbf.report.page.columns import MOST_LIMITS, scalar_outputs
+from fastrbf.report.page.columns import scalar_outputs
 from fastrbf.report.page.markup import Markup, joined, tag
 from fastrbf.report.scales import is_ordered, variable_scale
-from fastrbf.report.sections import ModelSlice, tried_values
 from fastrbf.report.view import RunView
-from fastrbf.report.wording import apart, listed, number, percent, setting
+from fastrbf.report.wording import apart, percent, setting
 
 _MOST_OUTPUTS = 30
 
 
-def design_tables(
-    view: RunView, limits: list[LimitMargin], checks: list[LeftOut], slices: list[ModelSlice]
-) -> Markup:
-    """The settings and the outputs. What rests on the model is left out unless it is credible."""
+def design_tables(view: RunView, limits: list[LimitMargin], credible: bool) -> Markup:
+    """The settings and the outputs. Importances are left out unless the model is credible."""
     assert view.baseline is not None
     places = [view.baseline.position, view.modelled_best()]
     headings = [view.baseline.heading, best_name(view)]
-    credible = all(check.is_credible for check in checks)
     start, best = (f"evaluation {place + 1:,}" for place in places)
     note = f"“{headings[0]}” is {start}, and “{headings[1]}” is {best}."
-    free: dict[int, Array] = {}
-    if supports_advice(view, checks) and (margin := tolerable_loss(view)) > 0:
-        free = {section.variable: leeway(view, section, margin) for section in slices}
-        note += (
-            f" “Can move” is how far one setting can go, among the values tried, before "
-            f"{view.names[0]} may worsen by {number(margin)}"
-            f"{' or a limit is broken' * bool(limits)}. It allows for the model's uncertainty."
-        )
-        note += (
-            " A journal holds no cheap constraints, so it ignores any." * view.may_lack_constraints
-        )
     return joined(
         tag("p", note, class_="caption"),
-        _settings(view, places, headings, credible, free),
+        _settings(view, places, headings, credible),
         _outputs(view, places, headings, limits),
     )
 
@@ -60,11 +42,9 @@ def _table(headings: list[str], rows: list[list[Any]], name: str) -> Markup:
     return tag("div", table, class_="card scroll", tabindex=0)
 
 
-def _settings(
-    view: RunView, places: list[int], headings: list[str], credible: bool, free: dict[int, Array]
-) -> Markup:
+def _settings(view: RunView, places: list[int], headings: list[str], credible: bool) -> Markup:
     space, pressed, rows = view.space, at_bounds(view), []
-    shares = known_importances(view) if credible and len(space.free) > 1 else None
+    shares = view.result.model.importances() if credible and len(space.free) > 1 else None
     for index, name in enumerate(space.labels):
         half_range = space.upper[index] / 2 - space.lower[index] / 2
         size = max(abs(space.upper[index]), abs(space.lower[index]))
@@ -77,20 +57,16 @@ def _settings(
             for place in places
         ]
         badge = tag("span", f"at {pressed[index]}", class_="badge") if index in pressed else None
-        row.append(tag("div", _track(view, index, places, free.get(index)), badge, class_="range"))
+        row.append(tag("div", _track(view, index, places), badge, class_="range"))
         if shares:
-            row.append(
-                percent(shares[name]) if name in shares else "unknown" * (index in space.free)
-            )
-        if free:
-            row.append(_leeway_words(view, index, free[index]) if index in free else "")
+            row.append(percent(shares[name]) if index in space.free else "")
         rows.append(row)
-    extra = ["Importance"] * bool(shares) + ["Can move"] * bool(free)
+    extra = ["Importance"] * bool(shares)
     return _table(["Variable", *headings, "Within its bounds", *extra], rows, "settings")
 
 
-def _track(view: RunView, index: int, places: list[int], free: Array | None) -> Markup:
-    """The bounds, with a mark for the start and the best, and a band for the leeway."""
+def _track(view: RunView, index: int, places: list[int]) -> Markup:
+    """The bounds, with a mark for the start and the best."""
     bounds = view.bounds
     if index not in bounds.free:
         return tag("span", "fixed", class_="muted")
@@ -102,28 +78,12 @@ def _track(view: RunView, index: int, places: list[int], free: Array | None) -> 
         return 100 * scale.fractions(values.clip(scale.low, scale.high))
 
     marks = []
-    if free is not None:
-        left, right = shares(free[[0, -1]])
-        marks.append(tag("i", class_="band", style=f"left:{left:.1f}%;width:{right - left:.1f}%"))
     for place, kind in zip(places, ("start", "best"), strict=True):
         if view.active[place, index]:
             left = shares(view.history.x[place, [index]])[0]
             marks.append(tag("i", class_=kind, style=f"left:{left:.1f}%"))
     ends = [setting(bounds, index, end, 8) for end in (scale.low, scale.high)]
     return joined(tag("small", ends[0]), tag("span", *marks, class_="track"), tag("small", ends[1]))
-
-
-def _leeway_words(view: RunView, index: int, values: Array) -> str:
-    bounds = view.bounds
-    if len(values) == 1:
-        return "not safely" if len(tried_values(view, index)) > 1 else "unknown"
-    if not is_ordered(bounds, index):
-        return listed([setting(bounds, index, value) for value in values], 3)
-    if values[0] == bounds.lower[index] and values[-1] == bounds.upper[index]:
-        return "anywhere"
-    if bounds.discrete[index]:
-        return " to ".join(setting(bounds, index, value, 10) for value in values[[0, -1]])
-    return " to ".join(apart(values[0], values[-1], digits=3))
 
 
 def _outputs(
@@ -133,15 +93,17 @@ def _outputs(
     values: dict[str, Array] = {}
     for name, sign, column in zip(view.names, view.signs, view.values.T, strict=True):
         values[name], roles[name] = column, ["maximise " if sign < 0 else "minimise "]
-    for limit in limits[:MOST_LIMITS]:
+    for limit in limits:
         values.setdefault(limit.label, limit.values)
         badge = tag("span", limit.verdict(view), class_=f"badge {limit.state.split()[-1]}")
         roles.setdefault(limit.label, []).extend([f"{limit.rule} ", badge])
-    values |= {label: column for label, column in scalar_outputs(view) if label not in values}
-    rows: list[list[Any]] = [
-        [label, *apart(*np.asarray(column)[places], digits=5), joined(*roles.get(label, ()))]
-        for label, column in list(values.items())[:_MOST_OUTPUTS]
-    ]
-    if len(values) > _MOST_OUTPUTS:
-        rows.append([f"and {len(values) - _MOST_OUTPUTS:,} more", "", "", ""])
+    others = [(label, column) for label, column in scalar_outputs(view) if label not in values]
+    broken = {limit.label for limit in limits if limit.broken[places[0]]}
+    rows: list[list[Any]] = []
+    for label, column in [*values.items(), *others[:_MOST_OUTPUTS]]:
+        start, best = apart(*np.asarray(column)[places], digits=5)
+        flaw = tag("span", "broken", class_="badge broken") if label in broken else None
+        rows.append([label, joined(flaw, f" {start}"), best, joined(*roles.get(label, ()))])
+    if len(others) > _MOST_OUTPUTS:
+        rows.append([f"and {len(others) - _MOST_OUTPUTS:,} more", "", "", ""])
     return _table(["Reading" if view.noisy else "Output", *headings, "Goal"], rows, "outputs")

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from fastrbf import __version__
 from fastrbf.core.stopping import Status
-from fastrbf.report.accuracy import left_out
+from fastrbf.report.accuracy import check_model
 from fastrbf.report.curves import all_curves
 from fastrbf.report.findings import Finding, findings_of
 from fastrbf.report.findings.outcome import NOTHING_YET
@@ -57,7 +57,7 @@ def content_of(
     limits, checks, slices, curves = margins(view), [], [], []
     if view.best is not None:
         curves = all_curves(view, measured, output, at)
-        checks = [left_out(view, k) for k in range(len(view.names))]
+        checks = [check_model(view, k) for k in range(len(view.names))]
         slices = [
             slice_along(view, index, _SLICE_STEPS) for index in slice_variables(view, ranked=True)
         ]
@@ -65,7 +65,7 @@ def content_of(
     if view.best is not None:
         name = "least infeasible design" if not view.is_feasible else best_name(view).lower()
         heading = tag("h2", f"The {name}{' design' * (name == 'best')}")
-        tables = design_tables(view, limits, checks, slices)
+        tables = design_tables(view, limits, all(check.is_credible for check in checks))
         body = joined(body, tag("section", heading, tables, id="design", data_name="Design"))
     if not len(view.history):
         return PageContent(title, _summary(view), body)
@@ -86,8 +86,9 @@ def render(content: PageContent, reload_after: float | None = None) -> str:
             tag("script", plotly_script()),
             tag("script", *map(_asset, _SCRIPTS), _asset("main.js"), type="module"),
         ]
-    live = tag("span", "live", class_="badge live") if reload_after else None
-    header = tag("header", tag("h1", content.title, live), tag("p", content.summary), tag("nav"))
+    # Only the watcher is known to be at work. The run itself may have died.
+    badge = tag("span", "reloads itself", class_="badge reloads") if reload_after else None
+    header = tag("header", tag("h1", content.title, badge), tag("p", content.summary), tag("nav"))
     written = (
         f"Written by fastrbf {__version__} on {datetime.now().astimezone():%Y-%m-%d at %H:%M %Z}."
     )
@@ -102,7 +103,8 @@ def plotly_script() -> Markup:
     try:
         from plotly.offline import get_plotlyjs
     except ModuleNotFoundError as error:
-        raise ModuleNotFoundError("the page needs plotly: pip install 'fastrbf[report]'") from error
+        message = "the page needs plotly: run pip install '.[report]' in fastrbf's source folder"
+        raise ModuleNotFoundError(message) from error
     return Markup(get_plotlyjs())
 
 
@@ -121,6 +123,8 @@ def _summary(view: RunView) -> str:
         if settings["max_evals"]:
             facts.append(f"budget {settings['max_evals']:,}")
         facts += [f"method {settings['method']}", f"seed {settings['seed']}"]
+        if last := "".join(view.snapshot.contents.times[-1:]):
+            facts.append(f"last entry {last[:16].replace('T', ' at ')}")
     # Without a feasible best, the message repeats the first finding.
     if view.is_feasible and result.status != Status.RUNNING:
         facts.append(result.message)

@@ -11,7 +11,7 @@ const MARKS = {
   "outside the bounds": { color: GREY, symbol: "square-open", ...OUTLINE },
   failed: { color: RED, symbol: "x-thin-open", ...OUTLINE },
 };
-if (run.front.length) MARKS.ok = { color: GREY, name: "dominated" };
+if (run.front.length) MARKS.ok = { color: GREY, name: run.noisy ? "readings" : "dominated" };
 else if (!statuses.includes("infeasible")) MARKS.ok.name = "evaluated";
 
 // plotly reads tags, entities and templates in a label, so those characters become entities.
@@ -69,6 +69,10 @@ function thinned(places, most, kept = []) {
 }
 
 const thinningNote = (most) => (run.count > most ? `A sample of the ${count(run.count)} evaluations.` : "");
+
+const failures = statuses.filter((status) => status === "failed").length;
+const failuresNote = (where = "") =>
+  failures ? `${count(failures)} failed evaluation${failures > 1 ? "s are" : " is"} left out${where}.` : "";
 
 function marks(x, y, places, marker, more = {}) {
   // A browser composes each translucent mark apart, which is slow for many.

@@ -24,7 +24,8 @@ def report(
 ) -> Path:
     """Write one page that explains a run: findings in words, charts and every evaluation.
 
-    It opens offline and can be mailed. Writing it needs plotly: `pip install 'fastrbf[report]'`.
+    It opens offline and can be mailed. Writing it needs plotly: run `pip install '.[report]'` in
+    fastrbf's source folder.
 
     Parameters
     ----------

@@ -23,7 +23,7 @@ function importanceChart(parent, k) {
 
 function accuracyChart(parent, k) {
   const { leftOut, logLeftOut: log } = run.model.objectives[k];
-  const note = "Each value against its prediction from the others.";
+  const note = `Each value against its prediction from the others. This tests the model only near its data. ${failuresNote()}`;
   chart(parent, { title: "Accuracy", note }, () => {
     const dots = marks(objectives[k], objectives[k], leftOut.places, { color: BLUE }, { y: leftOut.predicted });
     const ends = [Math.min, Math.max].map((end) => dots.x.reduce((a, b) => end(a, b), dots.x[0]));
@@ -108,7 +108,7 @@ function planeChart(parent, k) {
 // Among many variables, the flat ones would only lengthen the page and the time to draw it.
 function tellingSlices(k) {
   const { slices, objectives } = run.model;
-  if (slices.length <= MOST_FLAT_SLICES) return slices;
+  if (slices.length <= MOST_FLAT_SLICES || !objectives[k].importances.length) return slices;
   const telling = objectives[k].importances.filter(([, , share], rank) => rank < 3 || share >= LEAST_SHARE);
   const variables = new Set(telling.map(([variable]) => variable));
   return slices.filter((slice) => variables.has(slice.variable) || slice.infeasible.length);
@@ -121,12 +121,12 @@ function modelSection() {
   const choice = objectives.length > 1 && menu(controls(parent), "Objective", run.names, 0, fill);
   const holder = parent.appendChild(element("div"));
   function fill() {
-    const k = choice ? choice.selectedIndex : 0, { credible, logSlices } = run.model.objectives[k];
+    const k = choice ? choice.selectedIndex : 0, { grade, importances, logSlices } = run.model.objectives[k];
     const slices = tellingSlices(k);
     holder.querySelectorAll(".chart").forEach((node) => Plotly.purge(node));
     holder.replaceChildren();
-    const doubt = "This model has not shown that it predicts well. Take these charts as guesses.";
-    if (!credible) holder.append(element("p", { className: "caption" }, element("strong", {}, doubt)));
+    const doubt = `Take these charts as guesses${grade === "local" ? ", except near the evaluations" : ""}. The model cannot tell importances.`;
+    if (!importances.length) holder.append(element("p", { className: "caption" }, element("strong", {}, doubt)));
     const pair = grid(holder);
     importanceChart(pair, k);
     accuracyChart(pair, k);
@@ -134,8 +134,9 @@ function modelSection() {
       `One variable moves, and the others stay as at the ${run.bestName} evaluation.`,
       "The band is ±2 standard deviations. Evaluations fade with their distance from the slice.",
       constrained && "Red stretches are predicted infeasible.",
-      constrained && lacksCheap && "A journal holds no cheap constraints, so none is drawn.",
-      movable > slices.length && `These ${slices.length} of the ${movable} variables matter most.`,
+      lacksCheap && "A saved run holds no cheap constraints, so none is drawn.",
+      failuresNote(),
+      movable > slices.length && `These ${slices.length} of the ${movable} variables ${importances.length ? "matter most" : "are the first"}.`,
     ];
     holder.append(element("h3", {}, "Along each variable"));
     holder.append(element("p", { className: "caption" }, sentences.filter(Boolean).join(" ")));

@@ -49,9 +49,16 @@ function frontSection() {
   const isPair = objectives.length === 2, most = isPair ? MOST_MARKS : MOST_SMALL_MARKS;
   const caption = `No feasible design beats one on the front in every objective. ${
     isPair ? "" : "Each chart shows two objectives, so a design that looks beaten there wins in another. "
-  }Designs far behind are off the chart: double-click to see them. ${thinningNote(most)}`;
+  }Designs far behind are off the chart: double-click to see them. ${thinningNote(most)} ${failuresNote()} ${
+    run.noisy ? "The front is at the model's estimates, and the other marks at their readings." : ""
+  }`;
   const charts = grid(section("front", "Front", "The front", caption), isPair ? "" : "small");
-  objectives.forEach((y, j) => objectives.slice(0, j).forEach((x, i) => {
+  const placed = objectives.map((entry, k) => {
+    const values = Float64Array.from(entry.values);
+    run.front.forEach((place, rank) => (values[place] = run.frontValues[k][rank]));
+    return { ...entry, values };
+  });
+  placed.forEach((y, j) => placed.slice(0, j).forEach((x, i) => {
     chart(charts, { height: isPair ? 460 : 320 }, () => {
       const traces = marksByStatus(x, y, thinned(everyPlace, most, isPair ? run.front : []));
       const shape = run.signs[0] > 0 ? "hv" : "vh";
@@ -66,7 +73,7 @@ function frontSection() {
 function limitsSection() {
   if (!run.limits.length || !column("limit 0") || run.best === null) return;
   const some = run.limitCount > run.limits.length ? `These are the tightest of ${count(run.limitCount)}.` : "";
-  const caption = `The dashed line is the limit, and hollow marks break it. ${some} ${thinningNote(MOST_SMALL_MARKS)}`;
+  const caption = `The dashed line is the limit, and hollow marks break it. ${some} ${thinningNote(MOST_SMALL_MARKS)} ${failuresNote(" where the value is missing")}`;
   const charts = grid(section("limits", "Limits", "Limits", caption), run.limits.length === 4 ? "" : "small");
   run.limits.forEach((limit, k) => {
     const value = column(`limit ${k}`), number = column("number"), broken = new Set(limit.broken);
@@ -134,7 +141,7 @@ function parallelTraces({ labels, places, heights, ranks }) {
 function parallelChart(parent) {
   const { labels, ticks, places, total } = run.parallel;
   const some = total > places.length ? ` These are ${places.length} of ${count(total)}.` : "";
-  const note = `A line for each evaluation. Point where it meets an axis.${some}`;
+  const note = `A line for each evaluation. Point where it meets an axis.${some} ${failuresNote()}`;
   chart(parent, { title: "Parallel coordinates", note, height: 380, minWidth: 80 * labels.length }, () => {
     const annotations = ticks.flatMap((own, x) => own.map(([y, text]) => ({
       x, y, text: plain(text), showarrow: false, font: { size: 11 }, bgcolor: "#fffc",
@@ -161,7 +168,7 @@ function exploreSection() {
     const traces = marksByStatus(x, y, thinned(everyPlace, MOST_MARKS, run.front));
     return [[...traces, ...landmarks(x, y)], { xaxis: axis(x), yaxis: axis(y), showlegend: true }];
   };
-  const node = chart(parent, { height: 400, note: thinningNote(MOST_MARKS) }, build);
+  const node = chart(parent, { height: 400, note: `${thinningNote(MOST_MARKS)} ${failuresNote(" where a value is missing")}`.trim() }, build);
   function redraw() {
     draw(node, build);
   }
@@ -175,8 +182,8 @@ function timelineSection() {
   const laneCount = lanes.reduce((a, b) => Math.max(a, b)) + 1;
   const height = Math.min(130 + 26 * laneCount, 460);
   chart(section("timeline", "Timeline", "Timeline", caption), { height }, () => {
-    const kindOf = (k) => (places[k] < 0 ? "under way" : statuses[places[k]] === "failed" ? "failed" : "finished");
-    const traces = Object.entries({ finished: BLUE, failed: RED, "under way": GREY }).map(([name, color]) => {
+    const kindOf = (k) => (places[k] < 0 ? "no outcome" : statuses[places[k]] === "failed" ? "failed" : "finished");
+    const traces = Object.entries({ finished: BLUE, failed: RED, "no outcome": GREY }).map(([name, color]) => {
       const own = [...places.keys()].filter((k) => kindOf(k) === name);
       const trace = { name, hoverinfo: "none" };
       if (places.length > MOST_SMALL_MARKS) { // One path for all the bars is far quicker.

@@ -4,6 +4,8 @@ import math
 from typing import TYPE_CHECKING, Any
 
 from fastrbf.report.scales import AxisScale
+from fastrbf.report.view import RunView
+from fastrbf.report.wording import counted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,7 +27,7 @@ def new_figure() -> "Figure":
     try:
         from matplotlib import pyplot
     except ModuleNotFoundError as error:
-        message = "pictures need matplotlib: pip install 'fastrbf[plot]'"
+        message = "pictures need matplotlib: run pip install '.[plot]' in fastrbf's source folder"
         raise ModuleNotFoundError(message) from error
     return pyplot.figure(figsize=(7, 5), layout="constrained")
 
@@ -50,6 +52,12 @@ def legend_below(figure: "Figure", axes: list["Axes"]) -> None:
         entries |= dict(zip(labels, handles, strict=True))
     place: Any = "outside lower center" if figure.get_constrained_layout() else "lower center"
     figure.legend(entries.values(), entries, loc=place, ncols=5, frameon=False, fontsize="small")
+
+
+def failures_note(view: RunView) -> str:
+    """A line for the title of a picture in which failures have no place."""
+    count = int(view.history.failed.sum())
+    return f"\n(without {counted(count, 'failed evaluation')})" * bool(count)
 
 
 def plain(text: Any) -> str:

@@ -6,13 +6,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastrbf.report.curves import fitted_curve
-from fastrbf.report.margins import margins
+from fastrbf.report.margins import MOST_CHARTS, margins
 from fastrbf.report.parallel import parallel_lines
 from fastrbf.report.pictures.canvas import (
     BELOW,
     BEST,
     FAILED,
     LIMIT,
+    failures_note,
     label_axis,
     legend_below,
     new_figure,
@@ -29,7 +30,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_MOST_LIMITS = 12
 _COUNT = AxisScale("evaluation", 1, np.inf, whole=True)
 
 
@@ -89,7 +89,7 @@ def convergence(
 
 
 def limits(result: Source, figure: "Figure | None" = None) -> "Figure":
-    """Each costly constraint's values in order, against its limits. The 12 tightest are drawn.
+    """Each costly constraint's values in order, against its limits. Of very many, the 48 tightest.
 
     Parameters
     ----------
@@ -115,7 +115,7 @@ def limits(result: Source, figure: "Figure | None" = None) -> "Figure":
     if not (found := margins(view)):
         raise ValueError("there are no limits to draw: the run has no costly constraints")
     figure = figure or new_figure()
-    axes, count = panels(figure, min(len(found), _MOST_LIMITS)), np.arange(len(view.history)) + 1
+    axes, count = panels(figure, min(len(found), MOST_CHARTS)), np.arange(len(view.history)) + 1
     for ax, limit in zip(axes, found, strict=False):
         values, broken = limit.values, limit.broken
         levels = [level for level in (limit.low, limit.high) if np.isfinite(level)]
@@ -130,7 +130,9 @@ def limits(result: Source, figure: "Figure | None" = None) -> "Figure":
         ax.set_title(plain(f"{shortened(limit.label, 24)} {limit.rule}{state}"), size="medium")
         label_axis(ax, "x", _COUNT)
     legend_below(figure, axes)
-    figure.suptitle("Limits" + f", the tightest of {len(found):,}" * (len(found) > len(axes)))
+    title = "Limits" + f", the tightest of {len(found):,}" * (len(found) > len(axes))
+    omits = any(np.isnan(limit.values).any() for limit in found)
+    figure.suptitle(title + "\n(without the values that failed evaluations lack)" * omits)
     return figure
 
 
@@ -145,7 +147,7 @@ def parallel(result: Source, variables: Variables = None, ax: "Axes | None" = No
     result
         A result, or the path of a journal.
     variables
-        Names or indexes. By default the 10 most important.
+        Names or indexes. By default 10: the most important, if the model can tell.
     ax
         The axes to draw on. By default those of a new figure.
 
@@ -160,7 +162,7 @@ def parallel(result: Source, variables: Variables = None, ax: "Axes | None" = No
     >>> result = fastrbf.minimize(lambda x: x @ x, [(-1, 2)] * 2, max_evals=12, seed=0)
     >>> fastrbf.plot.parallel(result).figure.savefig("parallel.png")
     """
-    lines = parallel_lines(view_of(result), variables)
+    lines = parallel_lines(view := view_of(result), variables)
     ax = ax or new_figure().add_subplot()
     from matplotlib import colormaps
 
@@ -177,7 +179,8 @@ def parallel(result: Source, variables: Variables = None, ax: "Axes | None" = No
             ax.text(place, height + shift, plain(text), size=8, ha="center", va="center", bbox=box)
     slanted: dict[str, Any] = {"rotation": 30, "ha": "right"} if len(across) > 6 else {}
     ax.set_xticks(across, [plain(label) for label in lines.labels], **slanted)
-    ax.set(yticks=[], ylim=(-0.08, 1.08), title="Parallel coordinates", frame_on=False)
+    ax.set(yticks=[], ylim=(-0.08, 1.08), frame_on=False)
+    ax.set_title("Parallel coordinates" + failures_note(view))
     ax.tick_params(length=0)
     return ax
 
@@ -277,7 +280,7 @@ def timeline(result: Source, ax: "Axes | None" = None) -> "Axes":
     size, unit = time_unit(bars.ends.max())
     kinds = np.append(view.history.failed, 2)[bars.places]
     spans = np.column_stack([bars.starts, bars.ends - bars.starts]) / size
-    colours = {"finished": "C0", "failed": "crimson", "under way": "grey"}
+    colours = {"finished": "C0", "failed": "crimson", "no outcome": "grey"}
     for kind, (name, colour) in enumerate(colours.items()):
         for count, lane in enumerate(np.unique(bars.lanes[kinds == kind])):
             own = spans[(kinds == kind) & (bars.lanes == lane)].tolist()

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fastrbf.report.pictures.canvas import BEST, legend_below, new_figure, plain
+from fastrbf.report.pictures.canvas import BEST, failures_note, legend_below, new_figure, plain
 from fastrbf.report.trade_offs import front_window
 from fastrbf.report.view import RunView, Source, view_of
 
@@ -53,7 +53,7 @@ def front(result: Source, figure: "Figure | None" = None) -> "Figure":
         ax.label_outer()
         axes.append(ax)
     legend_below(figure, axes)
-    figure.suptitle("Front")
+    figure.suptitle("Front" + failures_note(view))
     return figure
 
 
@@ -61,10 +61,14 @@ def draw_pair(view: RunView, i: int, j: int, ax: "Axes") -> None:
     """Two objectives against each other."""
     x, y = view.values[:, i], view.values[:, j]
     dominated = np.setdiff1d(np.flatnonzero(view.ok), view.front)
-    ax.scatter(x[dominated], y[dominated], 14, "0.7", label="dominated")
+    ax.scatter(
+        x[dominated], y[dominated], 14, "0.7", label="readings" if view.noisy else "dominated"
+    )
     if (others := ~view.history.failed & ~view.ok).any():
         ax.scatter(x[others], y[others], 14, "none", edgecolors="C1", label="infeasible")
-    ax.scatter(x[view.front], y[view.front], 22, "C0", label="front", zorder=3)
+    x, y = view.estimates[:, i], view.estimates[:, j]
+    label = "estimated front" if view.noisy else "front"
+    ax.scatter(x[view.front], y[view.front], 22, "C0", label=label, zorder=3)
     if len(view.names) == 2:  # The front comes best first, in the first objective.
         ax.step(x[view.front], y[view.front], "C0", where="post", linewidth=0.8)
     if view.best is not None and view.is_feasible:

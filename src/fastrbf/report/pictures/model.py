@@ -5,11 +5,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fastrbf.report import sections
-from fastrbf.report.accuracy import left_out
+from fastrbf.report.accuracy import check_model
 from fastrbf.report.pictures.canvas import (
     BELOW,
     BEST,
     FAILED,
+    failures_note,
     label_axis,
     legend_below,
     new_figure,
@@ -149,7 +150,7 @@ def slices(
     axes = panels(figure, len(chosen), share_y=True)
     draw_slices(view, chosen, k, axes)
     legend_below(figure, axes)
-    figure.suptitle("Surrogate through the best point")
+    figure.suptitle("Surrogate through the best point" + failures_note(view))
     return figure
 
 
@@ -192,7 +193,9 @@ def draw_slices(view: RunView, chosen: list[int], k: int, axes: list["Axes"]) ->
 def leave_one_out(
     result: Source, ax: "Axes | None" = None, *, objective: str | int | None = None
 ) -> "Axes":
-    """Each value against its prediction from all the others. A good model hugs the diagonal.
+    """Each value against its prediction from all the others, which tests the model near its data.
+
+    The title says how well it is expected to do throughout the bounds.
 
     Parameters
     ----------
@@ -215,7 +218,7 @@ def leave_one_out(
     >>> fastrbf.plot.leave_one_out(result).figure.savefig("leave_one_out.png")
     """
     view = view_of(result)
-    check = left_out(view, view.objective(objective))
+    check = check_model(view, view.objective(objective))
     if not len(check.places):
         raise ValueError("there are too few evaluations to predict one from the others")
     ax = ax or new_figure().add_subplot()
@@ -226,8 +229,8 @@ def leave_one_out(
     scale = value_scale(both)
     ax.set_xscale(**scale)
     ax.set_yscale(**scale)
-    title = "Leave-one-out" + f", R² = {check.r2:.3f}" * bool(np.isfinite(check.r2))
-    ax.set(xlabel="actual", ylabel="predicted", title=title)
+    title = f"Leave-one-out, near the data\nthroughout the bounds, R² is {check.r2_words}"
+    ax.set(xlabel="actual", ylabel="predicted", title=title + failures_note(view))
     return ax
 
 
@@ -235,6 +238,8 @@ def importances(
     result: Source, ax: "Axes | None" = None, *, objective: str | int | None = None
 ) -> "Axes":
     """The 20 largest of the variables' shares in the objective's variation.
+
+    Where the model cannot tell, the picture says so and has no bars.
 
     Parameters
     ----------
@@ -262,6 +267,11 @@ def importances(
     free = [view.space.labels[index] for index in view.space.free]
     names = sorted(free, key=lambda name: -shares[name])[:_MOST_BARS]
     ax = ax or new_figure().add_subplot()
+    if np.isnan([*shares.values()]).any():
+        words = "The model cannot tell: it has not been shown\nto predict far from the evaluations."
+        ax.text(0.5, 0.5, words, ha="center", va="center", transform=ax.transAxes)
+        ax.set(title="Importance", xticks=[], yticks=[])
+        return ax
     bars = ax.barh(range(len(names)), [shares[name] for name in names], 0.7)
     ax.bar_label(bars, fmt="{:.1%}", padding=3, fontsize="small")
     ax.set_yticks(range(len(names)), [plain(shortened(name, 30)) for name in names])

@@ -2,8 +2,8 @@
 
 from typing import TYPE_CHECKING
 
-from fastrbf.report.accuracy import left_out
-from fastrbf.report.pictures.canvas import BELOW, new_figure
+from fastrbf.report.accuracy import check_model
+from fastrbf.report.pictures.canvas import BELOW, failures_note, new_figure
 from fastrbf.report.pictures.evaluations import convergence
 from fastrbf.report.pictures.front import draw_pair
 from fastrbf.report.pictures.model import contour, draw_slices, leave_one_out
@@ -52,16 +52,17 @@ def overview(
     convergence(view, figure.add_subplot(cells[0, 0] if view.several else cells[0, :]))
     if view.several:
         window = front_window(view)
-        ax = figure.add_subplot(cells[0, 1], xlim=window[0], ylim=window[1], title="Front")
+        ax = figure.add_subplot(cells[0, 1], xlim=window[0], ylim=window[1])
+        ax.set_title("Front" + failures_note(view))
         draw_pair(view, 0, 1, ax)
         ax.legend(ncols=4, **BELOW)
     chosen, ax = plane_variables(view, variables), figure.add_subplot(cells[1, 0])
     if len(chosen) == 1:
         draw_slices(view, chosen, 0, [ax])
-        ax.set_title("Surrogate")
+        ax.set_title("Surrogate" + failures_note(view))
         ax.legend(ncols=5, **BELOW)
     else:
         contour(view, chosen, ax)
-    if len(left_out(view, 0).places):
+    if len(check_model(view, 0).places):
         leave_one_out(view, figure.add_subplot(cells[1, 1]))
     return figure
