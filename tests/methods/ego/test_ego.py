@@ -94,7 +94,7 @@ def test_a_flat_function_gets_spread_points(method):
 
 def test_a_stepped_function(method):
     def stepped(x):
-        return np.floor(10 * bowl(x) ** 0.5)
+        return np.floor(40 * bowl(x) ** 0.5)  # Blind search ends about four steps up.
 
     assert np.median([run(stepped, SQUARE, method, 30, seed=s)[1].min() for s in range(5)]) == 0
 
