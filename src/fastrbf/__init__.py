@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 from fastrbf import _former_paths
 
 if TYPE_CHECKING:
-    from fastrbf.core.ask_tell import SearchFinished as SearchFinished
     from fastrbf.methods.arbf import ARBF as ARBF
     from fastrbf.methods.auto import Auto as Auto
     from fastrbf.methods.cors import CORS as CORS
@@ -27,6 +26,7 @@ if TYPE_CHECKING:
     from fastrbf.run.least_squares import least_squares as least_squares
     from fastrbf.run.minimize import minimize as minimize
     from fastrbf.run.optimizer import Optimizer as Optimizer
+    from fastrbf.run.optimizer import SearchFinished as SearchFinished
     from fastrbf.space import Categorical as Categorical
     from fastrbf.space import Integer as Integer
     from fastrbf.space import Ordinal as Ordinal
@@ -61,7 +61,7 @@ _HOMES = {
     "RBFInterpolator": "fastrbf.models.interpolator",
     "RBFModel": "fastrbf.models.rbf",
     "Real": "fastrbf.space",
-    "SearchFinished": "fastrbf.core.ask_tell",
+    "SearchFinished": "fastrbf.run.optimizer",
     "get_num_threads": "fastrbf_kernels._threads",
     "least_squares": "fastrbf.run.least_squares",
     "minimize": "fastrbf.run.minimize",

@@ -24,8 +24,6 @@ FORMER_PATHS = {
     "fastrbf.run.optimizer": ("Optimizer",),
     "fastrbf.space.designs.choice": ("Design",),
     "fastrbf.space.variables": ("Categorical", "Integer", "Real"),
-    # Functions are pickled by their place too, as when one is sent to another process.
-    "fastrbf.run.snapshot": ("read_journal",),
 }
 
 

@@ -55,7 +55,7 @@ def test_every_kind_of_parameter_in_either_direction(sign):
     assert {number for number, _ in study.sampler.random} == {0}
     assert distinct(study) == 90
     assert sign * study.best_value < 0.6
-    assert len(study.sampler._search.pending) == 1
+    assert len(study.sampler._search._study.ledger.pending) == 1
 
 
 def test_a_seed_repeats_a_study_and_a_sampler_serves_another():
@@ -80,13 +80,13 @@ def test_failed_and_pruned_trials_count_and_never_look_good():
     study = run(objective, 50, catch=ArithmeticError)
     states = [trial.state.name for trial in study.trials]
     assert {"FAIL", "PRUNED"} <= set(states)
-    history = study.sampler._search.result().history
+    history = study.sampler._search._study.result().history
     assert len(history) == 49
     assert history.failed[history.x[:, 0] < -1.2].all()
     pruned = history.fun[(history.x[:, 0] >= -1.2) & (history.x[:, 1] > 1.2)]
     assert np.nanmin(pruned) > study.best_value
     assert study.best_value < 0.02
-    assert len(study.sampler._search.pending) == 1
+    assert len(study.sampler._search._study.ledger.pending) == 1
 
 
 def test_threads_get_distinct_points():
@@ -103,8 +103,9 @@ def test_a_study_resumes_from_storage_and_heeds_other_processes(tmp_path):
     bowl(running)
     resumed = optuna.load_study(sampler=Counting(seed=0), **common)
     resumed.optimize(bowl, n_trials=1)
-    assert running.params in resumed.sampler._search.pending
-    assert len(resumed.sampler._search.result().history) == 12
+    search = resumed.sampler._search._study
+    assert running.params in map(search.point, search.ledger.pending)
+    assert len(resumed.sampler._search._study.result().history) == 12
     resumed.optimize(bowl, n_trials=12)
     assert not resumed.sampler.random
     assert distinct(resumed) == 26
@@ -133,8 +134,8 @@ def test_enqueued_trials_count_where_they_really_are():
     for fixed in [{"x": 0.3, "y": 0.3}, {"x": 0.3, "y": 0.3}, {"y": 1.0}, {"x": 9.0}]:
         study.enqueue_trial(fixed)
     study.optimize(bowl, n_trials=5)
-    search = study.sampler._search
-    assert len(search.pending) == 1
+    search = study.sampler._search._study
+    assert len(search.ledger.pending) == 1
     assert len(search.result().history) == 11
     assert search.result().x == {"x": 0.3, "y": 0.3}
 
@@ -159,7 +160,7 @@ def test_a_range_that_changes_goes_on_being_modelled(first, later, best):
 
     study = run(objective, 40)
     assert min(trial.value for trial in study.trials[12:]) < (best - 2) ** 2 + 1e-3
-    assert len(study.sampler._search.result().history) == 39
+    assert len(study.sampler._search._study.result().history) == 39
 
 
 def test_a_range_that_depends_on_another_parameter_is_modelled():
@@ -268,4 +269,4 @@ def test_infinite_constraints_tell_their_side(met, broken):
 @pytest.mark.parametrize("keywords", [{}, {"noisy": False}, {"noisy": True}])
 def test_what_was_said_of_noise_reaches_the_search_and_survives_a_pickle(keywords):
     study = run(bowl, 3, pickle.loads(pickle.dumps(RBFSampler(**keywords))))
-    assert study.sampler._search.settings.noisy is keywords.get("noisy")
+    assert study.sampler._search._study.settings.noisy is keywords.get("noisy")

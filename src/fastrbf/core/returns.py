@@ -4,12 +4,11 @@ import dataclasses
 import math
 import reprlib
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fastrbf.core.evaluations import Evaluations
-from fastrbf.core.interface import Reading
 from fastrbf.core.settings import Settings
 from fastrbf.record.events import Asked, Told
 from fastrbf.record.goal import Goal, Score
@@ -19,6 +18,13 @@ from fastrbf.record.outputs import Layout
 from fastrbf.record.selectors import GoalSlip, OutputError, UnknownOutput
 
 _GAP_PATIENCE = 12  # Evaluations that lack the same residuals, before the data get the blame.
+
+
+class Reading(NamedTuple):
+    """What became of a returned value. An evaluation with a `fault` is kept if it has a `told`."""
+
+    told: Told | None
+    fault: Exception | None = None
 
 
 class Returns:

@@ -1,12 +1,15 @@
 """Which pending point a told one answers, when it was rounded to what an apparatus can set."""
 
+import dataclasses
+import math
 from collections.abc import Mapping
 
 import numpy as np
 
 from fastrbf._types import Array, BoolArray
-from fastrbf.record.events import Row
-from fastrbf.record.ledger import Pending
+from fastrbf.core.evaluations import Evaluations
+from fastrbf.record.events import Asked, Cancelled, Event, Row, Told
+from fastrbf.record.ledger import Ledger, Pending
 from fastrbf.space import Space
 
 # These are shares of a variable's range.
@@ -54,7 +57,21 @@ def surely_answered_row(
     return asked if gap <= _SURE_ROUNDING or signs >= _SIGNS_NEEDED else None
 
 
-def answered_rows(
+def answering_events(archive: Ledger, evaluations: Evaluations) -> list[Event]:
+    """The events that tell evaluations, and close the pending points that they answer."""
+    answered = _answered_rows(archive.space, [row for row, _ in evaluations], archive.pending)
+    events: list[Event] = []
+    for (row, outcome), near in zip(evaluations, answered, strict=True):
+        asked = Asked(row, "told") if near is None else archive.pending[near].asked
+        if asked.cheap and outcome.is_blank:
+            outcome = dataclasses.replace(outcome, limits=(math.nan, math.nan))
+        if rounded := None if asked.row == row else asked.row:
+            events.append(Cancelled(rounded))
+        events.append(Told(row, outcome, asked.phase, answers=rounded, method=asked.method))
+    return events
+
+
+def _answered_rows(
     space: Space, rows: list[Row], waiting: Mapping[Row, Pending]
 ) -> list[Row | None]:
     """The waiting point that each row of one report answers, exactly or as its rounding."""

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from optuna.trial import FrozenTrial, TrialState
 
-from fastrbf.core.ask_tell import AskTell, SearchFinished
 from fastrbf.core.settings import read_settings
 from fastrbf.integrations._distributions import (
     StudySpace,
@@ -20,9 +19,10 @@ from fastrbf.integrations._distributions import (
 )
 from fastrbf.record.events import Asked, Cancelled, Event, Row, Told
 from fastrbf.record.outcomes import read_outcome
+from fastrbf.run.study import Study
 
 
-class TrialSearch(AskTell):
+class TrialSearch:
     """A search of one space. Its outputs are the study's values, and then its constraints."""
 
     def __init__(self, study_space: StudySpace, maximize: list[bool], **keywords: Any) -> None:
@@ -32,7 +32,7 @@ class TrialSearch(AskTell):
         if count > 1 or constraints:
             limits = {count + i: (None, 0.0, 0.0) for i in range(len(constraints))}
             keywords |= {"objective": list(range(count)), "costly_constraints": limits}
-        super().__init__(read_settings(bounds, maximize=maximize, **keywords))
+        self._study = Study(read_settings(bounds, maximize=maximize, **keywords))
         self._distributions, self._sign = distributions, -1 if maximize[0] else 1
         self._running: dict[int, Row] = {}
         self._finished: set[int] = set()
@@ -52,30 +52,30 @@ class TrialSearch(AskTell):
                 if name in self._extents and math.isfinite(value):
                     self._extents[name] = max(self._extents[name], abs(value))
         started = [trial for trial in news if trial.state != TrialState.WAITING]
-        self.commit([event for trial in started for event in self._events_of(trial)])
+        self._study.commit([event for trial in started for event in self._events_of(trial)])
 
     def propose(self, trial: FrozenTrial, given: dict[str, Any]) -> dict[str, Any]:
         """Parameters for a trial. There are none once the method or the space has run out."""
         enqueued = trial.system_attrs.get("fixed_params", {})
-        try:
-            point = self.ask(fixed=self._fixed(given | enqueued) or None)
-        except SearchFinished:
+        fixed = self._fixed(given | enqueued)
+        if not (chosen := self._study.hand_out(1, tuple(fixed.items()))):
             return {}
-        self._running[trial.number] = self._row(point)
+        self._running[trial.number] = chosen[0].row
+        point = self._study.point(chosen[0].row)
         return {name: parameter(self._distributions[name], point[name]) for name in point}
 
-    def _fixed(self, given: dict[str, Any]) -> dict[str, Any]:
+    def _fixed(self, given: dict[str, Any]) -> dict[int, float]:
         """The parameters that others have chosen, if some are left to search."""
         fixed = {k: coordinate(v, given[k]) for k, v in self._distributions.items() if k in given}
         try:
-            self.space.read_fixed(fixed)
+            values = self._study.space.read_fixed(fixed)
         except ValueError:  # Optuna itself warns of a value out of range.
             return {}
-        return fixed if len(fixed) < len(self._distributions) else {}
+        return values if len(fixed) < len(self._distributions) else {}
 
     def _events_of(self, trial: FrozenTrial) -> list[Event]:
         expected = self._running.pop(trial.number, None)
-        row, pending = self._place(trial, expected), self.ledger.pending
+        row, pending = self._place(trial, expected), self._study.ledger.pending
         events: list[Event] = []
         # A trial leaves its proposal if it was enqueued, or if a range has changed.
         if expected is not None and expected != row and expected in pending:
@@ -83,18 +83,18 @@ class TrialSearch(AskTell):
         if trial.state.is_finished():
             self._finished.add(trial.number)
             if row is not None:
-                outcome = read_outcome(self._outputs(trial), self.settings.expected)
-                phase = pending[row].asked.phase if row in pending else "told"
-                events.append(Told(row, outcome, phase))
-        elif row is not None and self.space.holds(np.array(row)):
-            if row not in pending and self.ledger.find_row(row) is None:
+                outcome = read_outcome(self._outputs(trial), self._study.settings.expected)
+                asked = pending[row].asked if row in pending else Asked(row, "told")
+                events.append(Told(row, outcome, asked.phase, method=asked.method))
+        elif row is not None and self._study.space.holds(np.array(row)):
+            if row not in pending and self._study.ledger.find_row(row) is None:
                 events.append(Asked(row, "told", again=True))
             self._running[trial.number] = row
         return events
 
     def _place(self, trial: FrozenTrial, expected: Row | None) -> Row | None:
         """Where the trial is. What it has not asked for yet is as was proposed."""
-        point = {} if expected is None else self.point(expected)
+        point = {} if expected is None else self._study.point(expected)
         for name, entry in self._distributions.items():
             if name in trial.params:
                 if not holds(trial.distributions[name], value := trial.params[name]):
@@ -111,7 +111,7 @@ class TrialSearch(AskTell):
         elif (
             trial.state == TrialState.PRUNED
             and self._completed
-            and self.ledger.goal.n_objectives == 1
+            and self._study.ledger.goal.n_objectives == 1
         ):
             values = [self._sign * self._pruned_value(trial)]
         else:
@@ -133,7 +133,4 @@ class TrialSearch(AskTell):
         return max(last, statistics.median(self._completed)) if last < worst else worst
 
     def _row(self, point: Mapping[str, Any]) -> Row:
-        return tuple(self.space.to_rows(point, told=True)[0][0].tolist())
-
-    def _report_infeasible(self, first: int) -> None:
-        """Trials outside a range that has narrowed are no news to the user."""
+        return tuple(self._study.space.to_rows(point, told=True)[0][0].tolist())

@@ -14,14 +14,13 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from fastrbf._checks import warn_user
-from fastrbf.core.ask_tell import SearchFinished
 from fastrbf.integrations._hosts import needs
 from fastrbf.parts.contract import MethodOptions
 from fastrbf.record.limits import CostlyConstraints
 from fastrbf.record.outputs import read_numbers
 from fastrbf.run.journal.contents import read_contents
 from fastrbf.run.journal.logfile import read_lines
-from fastrbf.run.optimizer import Optimizer
+from fastrbf.run.optimizer import Optimizer, SearchFinished
 from fastrbf.space import Categorical, Integer, Ordinal, Real
 from fastrbf.space.variables import Variable
 

@@ -118,6 +118,11 @@ def withdrawals(events: Sequence[Event], outcomes: Sequence[Told]) -> list[Event
     return [Withdrawn(event.row, positions[id(event)]) for event in outcomes]
 
 
+def place_of(events: Sequence[Event], withdrawn: Withdrawn) -> int:
+    """Where the outcome stands that is taken back."""
+    return [i for i, event in enumerate(events) if isinstance(event, Told)][withdrawn.position]
+
+
 def held_after_rewind(events: Sequence[Event], start: int) -> dict[Row, Told]:
     """The outcomes that are held again if the events from `start` on become void."""
     void = standing(events)[start:]

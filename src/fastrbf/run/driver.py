@@ -8,9 +8,8 @@ from dataclasses import dataclass
 
 from scipy.optimize import OptimizeResult
 
-from fastrbf.core.interface import Drivable
 from fastrbf.core.stopping import Status, Stop
-from fastrbf.record.events import Asked
+from fastrbf.record.events import Asked, Told
 from fastrbf.run import outage
 from fastrbf.run.ending import Ending, attach_result
 from fastrbf.run.policy import Policy
@@ -18,6 +17,7 @@ from fastrbf.run.progress import Progress
 from fastrbf.run.recorder import Recorder
 from fastrbf.run.rescue import rescue
 from fastrbf.run.signals import SignalTrap, Terminated
+from fastrbf.run.study import Study
 from fastrbf.run.watch import watching
 from fastrbf.run.workers.base import TUNING as WORKER_TUNING
 from fastrbf.run.workers.base import Report, Serial, Workers
@@ -35,23 +35,23 @@ _TUNING = GroupTuning()
 
 
 class Driver:
-    """Keeps the workers supplied with points, and the optimiser with their outcomes.
+    """Keeps the workers supplied with points, and the study with their outcomes.
 
     Whatever ends the run, the evaluations under way are awaited and kept. Only an interrupt gives
     them up, and their points stay pending in the journal.
     """
 
-    def __init__(self, optimizer: Drivable, workers: Workers, policy: Policy, began: float) -> None:
-        self._optimizer, self._workers, self._policy = optimizer, workers, policy
+    def __init__(self, study: Study, workers: Workers, policy: Policy, began: float) -> None:
+        self._study, self._workers, self._policy = study, workers, policy
         self._deadline = began + policy.max_time
         self._set_up_time = time.perf_counter() - began
         self._ending, self._trap = Ending(), SignalTrap(workers.interrupt)
-        self._recorder = Recorder(optimizer, policy, self._ending, self._announce)
+        self._recorder = Recorder(study, policy, self._ending, self._announce)
         self._unrecorded: list[Report] = []
         self._ended = 0
         self._is_stored = False  # Whether a journal has it all, once the run has let go of that.
         self._seconds_per_point = 0.0
-        self._progress = Progress(optimizer, policy.progress)
+        self._progress = Progress(study, policy.progress)
 
     def run(self) -> OptimizeResult:
         """Run to the end. Any exception leaves with the result so far attached."""
@@ -88,7 +88,7 @@ class Driver:
                 elif recorder.probe is not None and not self._ending:
                     pause = recorder.probe.due - time.perf_counter()
                     time.sleep(min(max(pause, 0), WORKER_TUNING.poll_interval))
-                elif batch := self._optimizer.complete_batch():
+                elif batch := self._complete_batch():
                     recorder.tell(batch)  # In the order asked, whichever point finished first.
                 else:
                     break
@@ -101,19 +101,23 @@ class Driver:
         finally:
             self._progress.close()
             # An unfinished batch stays so in the journal, and a resumed run completes it.
-            self._is_stored = self._optimizer.has_journal
-            self._optimizer.leave_journal()
-            self._optimizer.release_held()
+            self._is_stored = self._study.journal is not None
+            self._study.leave_journal()
+            self._study.release_held()
             self._workers.close()
 
+    def _complete_batch(self) -> list[Told]:
+        study = self._study
+        return study.held_in_order() if study.ledger.pending.keys() <= study.held.keys() else []
+
     def _rescue(self) -> None:
-        optimizer = self._optimizer
-        if not (self._is_stored or optimizer.has_journal) and optimizer.outcomes():
-            rescue(optimizer.write_journal)
+        study = self._study
+        if not (self._is_stored or study.journal) and (study.spent or study.held):
+            rescue(study.write_journal)
 
     def _await_signal(self) -> None:
         """The last failures may be the work of a signal to the job that is still on its way."""
-        if self._optimizer.has_journal and self._recorder.recent_failures():
+        if self._study.journal and self._recorder.recent_failures():
             time.sleep(outage.TUNING.final_wait)
 
     def _start(self) -> bool:
@@ -126,7 +130,7 @@ class Driver:
             if recorder.suspects_outage:
                 if self._has_time() and (probe := recorder.due_probe()) is not None:
                     self._submit(probe)
-            elif not self._optimizer.goal_met() and self._has_time():
+            elif not self._study.goal_met() and self._has_time():
                 self._ask(free)
                 for _ in range(min(free, len(recorder.waiting))):
                     self._submit(recorder.waiting.popleft())
@@ -141,23 +145,23 @@ class Driver:
         return time.perf_counter() >= self._deadline
 
     def _has_time(self) -> bool:
-        optimizer, recorder = self._optimizer, self._recorder
-        if not self._is_past_deadline() or not optimizer.has_begun:
+        study, recorder = self._study, self._recorder
+        if not self._is_past_deadline() or not study.events:
             return True
-        if recorder.waiting or optimizer.has_budget:
+        if recorder.waiting or study.has_budget:
             self._ending.stop = Stop(Status.TIME, "The time limit was reached.")
         return not self._ending
 
     def _submit(self, asked: Asked) -> None:
-        self._workers.submit(asked, self._optimizer.point(asked.row))
+        self._workers.submit(asked, self._study.point(asked.row))
         self._recorder.note_start(asked)
 
     def _ask(self, free: int) -> None:
-        optimizer, waiting = self._optimizer, self._recorder.waiting
+        study, waiting = self._study, self._recorder.waiting
         if self._policy.batch_size is None:
             wanted = free - len(waiting)
             wanted = int(min(wanted, self._largest_group())) if wanted > 1 else wanted
-        elif self._recorder.running or optimizer.is_holding:
+        elif self._recorder.running or study.held:
             wanted = 0
         elif waiting:  # A crash may have cut the batch short as it was written.
             wanted = min(waiting[-1].wanted - 1, self._policy.batch_size - len(waiting))
@@ -166,9 +170,9 @@ class Driver:
         if self._recorder.probes_to_tell:
             wanted = int(min(wanted, self._recorder.spare_budget - len(waiting)))
         if wanted > 0:
-            before = optimizer.choosing_time
-            chosen = self._recorder.wait_for_disk(optimizer.hand_out, wanted)
-            self._seconds_per_point = (optimizer.choosing_time - before) / max(len(chosen), 1)
+            before = study.choosing_time
+            chosen = self._recorder.wait_for_disk(study.hand_out, wanted)
+            self._seconds_per_point = (study.choosing_time - before) / max(len(chosen), 1)
             waiting.extend(chosen)
 
     def _largest_group(self) -> float:
@@ -187,7 +191,7 @@ class Driver:
             self._ended += len(reports)
             self._recorder.record(reports)
             reports.clear()
-        elif wait and (self._ending or self._optimizer.goal_met() or self._is_past_deadline()):
+        elif wait and (self._ending or self._study.goal_met() or self._is_past_deadline()):
             self._workers.recall()
 
     def _salvage(self, signalled: bool) -> None:
@@ -213,11 +217,11 @@ class Driver:
             ending.stop = Stop(Status.CALLBACK, "The callback asked to stop.")
 
     def _result(self, stop: Stop | None, final: bool) -> OptimizeResult:
-        optimizer = self._optimizer
+        study = self._study
         if stop and stop.status == Status.TIME:  # The last evaluations may have met the target.
-            stop = optimizer.goal_met() or stop
-        result = optimizer.result(stop, final)
-        result.overhead = self._set_up_time + optimizer.choosing_time
-        if optimizer.lost:
-            result.lost = [(optimizer.point(lost.row), lost.error) for lost in optimizer.lost]
+            stop = study.goal_met() or stop
+        result = study.result(stop, final)
+        result.overhead = self._set_up_time + study.choosing_time
+        if study.lost:
+            result.lost = [(study.point(lost.row), lost.error) for lost in study.lost]
         return result

@@ -18,9 +18,9 @@ from fastrbf.parts.contract import MethodOptions
 from fastrbf.record.limits import CostlyConstraints
 from fastrbf.record.outcomes import CheapOracle
 from fastrbf.run.driver import Driver
-from fastrbf.run.durable import Durable
 from fastrbf.run.journal.source import Source
 from fastrbf.run.policy import read_policy
+from fastrbf.run.study import Study
 from fastrbf.run.workers import make_workers
 from fastrbf.run.workers.base import Task
 from fastrbf.space.designs import initial_design
@@ -189,8 +189,7 @@ def minimize(
             stacklevel=2,
         )
     source = Source(fun, task.args, cheap_fun, flag(keep_evaluations, "keep_evaluations"))
-    optimizer = Durable(settings, journal, source)
-    return Driver(optimizer, pool, policy, began).run()
+    return Driver(Study(settings, journal, source), pool, policy, began).run()
 
 
 def _default_budget(settings: Settings) -> int:

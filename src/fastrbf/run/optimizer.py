@@ -3,22 +3,43 @@
 import dataclasses
 import os
 import threading
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Self
 
+import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
+from fastrbf._checks import whole_number
 from fastrbf._public import public
+from fastrbf.core.evaluations import EvaluationReader
+from fastrbf.core.rounding import answered_row, answering_events
 from fastrbf.core.settings import keywords_for, read_settings
 from fastrbf.parts.contract import MethodOptions
+from fastrbf.record.events import Cancelled, Row
 from fastrbf.record.limits import CostlyConstraints
 from fastrbf.record.outcomes import CheapOracle
-from fastrbf.run.durable import Durable
 from fastrbf.run.journal.records import Codec
+from fastrbf.run.study import Study
 
 _PICKLE_VERSION = 3
 _PICKLED_AS_READ = ("method", "seed", "rng", "x0", "y0", "integrality", "cheap_oracle")
+
+
+@public
+class SearchFinished(RuntimeError):
+    """Raised by `ask` when the budget, the space or the method has no point left.
+
+    Examples
+    --------
+    >>> optimizer = Optimizer([(0, 1)], max_evals=1)
+    >>> optimizer.tell(optimizer.ask(), 3.0)
+    >>> try:
+    ...     optimizer.ask()
+    ... except SearchFinished:
+    ...     print("no point is left")
+    no point is left
+    """
 
 
 @public
@@ -75,7 +96,7 @@ class Optimizer:
     ) -> None:
         keywords = keywords_for(read_settings, locals())
         self._keywords = {k: v for k, v in keywords.items() if k not in _PICKLED_AS_READ}
-        self._core = Durable(read_settings(bounds, **keywords), journal)
+        self._core = Study(read_settings(bounds, **keywords), journal)
         self._core.release_held()
         self._lock = threading.RLock()
 
@@ -97,8 +118,16 @@ class Optimizer:
         ndarray, dict or list
             The point as `fun` would get it. With `count`, an array of rows or a list of dicts.
         """
+        study = self._core
+        wanted = 1 if count is None else whole_number(count, "count", minimum=1)
         with self._lock:
-            return self._core.ask(count, fixed)
+            values = () if fixed is None else tuple(study.space.read_fixed(fixed).items())
+            if chosen := study.hand_out(wanted, values):
+                points = self._points(asked.row for asked in chosen)
+                return points[0] if count is None else points
+            if study.converged or study.has_budget:
+                raise SearchFinished(study.converged or "No point is left with the fixed values.")
+            raise SearchFinished(f"All {study.settings.max_evals} evaluations are handed out.")
 
     def tell(self, x: Any, y: Any = ..., noise: Any = None) -> None:
         """Report evaluations, asked for or not. Nothing is stored unless all of them are valid.
@@ -114,24 +143,32 @@ class Optimizer:
         noise
             The standard deviation of the objective's value, for all or for each.
         """
+        study, settings = self._core, self._core.settings
+        reader = EvaluationReader(study.space, settings.goal, settings.expected, settings.noisy)
         with self._lock:
-            self._core.tell(x, y, noise)
+            evaluations, archive = reader.read(x, y, noise), study.context.archive
+            if y is not ...:  # An earlier run may have had other bounds, but here it is a slip.
+                self._refuse_outside([row for row, _ in evaluations if row not in archive.pending])
+            study.returns.check(evaluations, archive.goal)
+            study.report(answering_events(archive, evaluations))
 
     def cancel(self, x: Any) -> None:
         """Withdraw pending points that will not be evaluated, which frees their budget."""
         with self._lock:
-            self._core.cancel(x)
+            self._core.commit([Cancelled(row) for row in self._pending_rows(x)])
 
     def oracle(self, x: Any) -> Any:
         """Say which objective a pending point wants, "exact" or "cheap". A list for many."""
         with self._lock:
-            return self._core.oracle(x)
+            asked = [self._core.ledger.pending[row].asked for row in self._pending_rows(x)]
+            kinds = ["cheap" if each.cheap else "exact" for each in asked]
+            return kinds[0] if self._core.space.to_rows(x)[1] else kinds
 
     @property
     def pending(self) -> Any:
         """The points that were asked for and are not yet told."""
         with self._lock:
-            return self._core.pending
+            return self._points(self._core.ledger.pending)
 
     @property
     def done(self) -> bool:
@@ -139,8 +176,13 @@ class Optimizer:
 
         While nothing is pending, this chooses the next point to see that there is one.
         """
+        study = self._core
         with self._lock:
-            return self._core.done
+            if study.goal_met() is not None:
+                return True
+            if study.ledger.pending:
+                return study.converged is not None or not study.has_budget
+            return study.peek() is None
 
     def result(self) -> OptimizeResult:
         """Return the best point so far, with the history and a surrogate model."""
@@ -151,6 +193,25 @@ class Optimizer:
         """Unlock the journal, if there is one. After that only `result` and `pending` work."""
         with self._lock:
             self._core.close()
+
+    def _points(self, rows: Iterable[Row]) -> Any:
+        """Rows as an array, or as a list of dicts if the variables have names."""
+        space = self._core.space
+        return space.to_points(np.array(list(rows)).reshape(-1, space.n_variables))
+
+    def _refuse_outside(self, rows: list[Row]) -> None:
+        space = self._core.space
+        if rows and not (held := space.holds(np.array(rows))).all():
+            space.to_rows(space.to_points(np.array(rows)[~held]))  # Raises, with the cause.
+
+    def _pending_rows(self, x: Any) -> list[Row]:
+        space, pending, rows = self._core.space, self._core.ledger.pending, []
+        for row in map(tuple, space.to_rows(x)[0].tolist()):
+            match = row if row in pending else answered_row(space, row, pending)
+            if match is None:
+                raise ValueError(f"{space.to_point(row)} is not a pending point")
+            rows.append(match)
+        return rows
 
     def __enter__(self) -> Self:
         return self
@@ -195,4 +256,4 @@ class Optimizer:
         read: Any = Codec(settings.space).read
         given = tuple(map(read, state["given"]))
         settings = dataclasses.replace(settings, starts=state["starts"], given=given)
-        self._core = Durable(settings, stored=[read(record) for record in state["events"]])
+        self._core = Study(settings, stored=[read(record) for record in state["events"]])

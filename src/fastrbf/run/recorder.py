@@ -1,20 +1,25 @@
 """The driver's second half: what becomes of each attempt that ends."""
 
 import dataclasses
+import itertools
+import math
 import time
 from collections import Counter, deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import BrokenExecutor
 from typing import Any, NamedTuple
 
-from fastrbf.core.interface import Drivable
+from fastrbf.core.returns import Reading, answer
 from fastrbf.core.stopping import Status, Stop
 from fastrbf.record.events import Asked, Cancelled, Lost, Row, Told
+from fastrbf.record.outcomes import Outcome
 from fastrbf.run import outage
 from fastrbf.run.ending import Ending, add_note, warn_and_go_on
 from fastrbf.run.journal.logfile import JournalError
 from fastrbf.run.outage import FailureStreak, OutageProbe, Verdict
 from fastrbf.run.policy import Policy
+from fastrbf.run.retries import in_flight, repeatable, retry, take_back
+from fastrbf.run.study import Study
 from fastrbf.run.workers.base import AttemptLost, CutOff, Report
 
 # Within one job. A program that always ends itself by a signal must not be run for ever.
@@ -31,17 +36,17 @@ class Attempt(NamedTuple):
 class Recorder:
     """Tells outcomes, queues lost points again, and takes back failures that an outage caused.
 
-    `announce` is called after each outcome that the optimiser is told.
+    `announce` is called after each outcome that the study is told.
     """
 
     def __init__(
         self,
-        optimizer: Drivable,
+        study: Study,
         policy: Policy,
         ending: Ending,
         announce: Callable[[], None],
     ) -> None:
-        self._optimizer, self._policy = optimizer, policy
+        self._study, self._policy = study, policy
         self._ending, self._announce = ending, announce
         self.waiting: deque[Asked] = deque()
         self.running: dict[int, Attempt] = {}  # By identity: a control may equal a pending point.
@@ -51,19 +56,21 @@ class Recorder:
         self.is_patient = True
         self._streak = FailureStreak(())
         self._recovered_at = 0.0
-        self._losses = Counter(lost.row for lost in optimizer.lost)
+        self._losses = Counter(lost.row for lost in study.lost)
         self._cut_offs: Counter[Row] = Counter()
 
     def take_up_pending(self) -> None:
         """Queue what an earlier run left in flight, and its failures if they are to be retried."""
-        optimizer = self._optimizer
+        study = self._study
         if self._policy.batch_size is None or self._policy.retry_failed:
-            optimizer.release_held()
-        if self._policy.retry_failed and (failures := optimizer.failures()):
-            for asked in optimizer.retry(failures):
-                del self._losses[asked.row]
-        self._streak = FailureStreak(optimizer.repeatable())
-        self.waiting.extend(optimizer.take_up_pending())
+            study.release_held()
+        if self._policy.retry_failed:
+            failed = itertools.compress(study.ledger.told, study.ledger.failed)
+            retry(study, failures := [told for told in failed if told.counted])
+            for told in failures:
+                del self._losses[told.row]
+        self._streak = FailureStreak(repeatable(study))
+        self.waiting.extend(in_flight(study))
 
     def note_start(self, asked: Asked) -> None:
         """A worker has taken a point."""
@@ -77,7 +84,7 @@ class Recorder:
     def spare_budget(self) -> float:
         """What is left for evaluations that have not begun."""
         waiting = sum(not asked.cheap for asked in self.waiting)
-        return self._optimizer.left + waiting - len(self.probes_to_tell)
+        return self._study.context.left + waiting - len(self.probes_to_tell)
 
     @property
     def suspects_outage(self) -> bool:
@@ -126,40 +133,44 @@ class Recorder:
 
         A scheduler's signal can reach the objective first, and come back as any kind of failure.
         """
-        optimizer = self._optimizer
-        suspects = [told for told in self.recent_failures() if not optimizer.is_pending(told.row)]
+        suspects = [told for told in self.recent_failures() if not self._is_awaited(told.row)]
         self.running.clear()
         readings = [
-            optimizer.read(report.asked, report.returned, self._policy.skip_errors)
+            self._read(report, self._policy.skip_errors)
             for report in reports
-            if report.error is None and optimizer.is_pending(report.asked.row)
+            if report.error is None and self._is_awaited(report.asked.row)
         ]
         failures_too = not signalled and self.probe is None
         self._keep([t for t, _ in readings if t and (failures_too or not t.outcome.gave_nothing)])
         if signalled and suspects:
             self._take_back(suspects)
 
+    def _is_awaited(self, row: Row) -> bool:
+        return row in self._study.ledger.pending and row not in self._study.held
+
+    def _read(self, report: Report, skip_errors: bool) -> Reading:
+        goal = self._study.context.archive.goal
+        return self._study.returns.read(report.asked, report.returned, goal, skip_errors)
+
     def _began_in_outage(self, began: float) -> bool:
         return began < self._recovered_at or (self.probe is not None and self.probe.is_confirmed)
 
     def _outcome(self, report: Report) -> Told | None:
-        optimizer, asked = self._optimizer, report.asked
+        study, asked = self._study, report.asked
         if isinstance(report.error, AttemptLost):
             return self._retry(asked, report.error)
         told, error = None, report.error
         if isinstance(error, BrokenExecutor):  # It takes no more work, so the point stays pending.
-            self.store(
-                optimizer.note_lost, [Lost(asked.row, "a worker died and broke the executor")]
-            )
+            self.store(study.note_lost, [Lost(asked.row, "a worker died and broke the executor")])
         elif error is None:
-            told, error = optimizer.read(asked, report.returned, self._policy.skip_errors)
+            told, error = self._read(report, self._policy.skip_errors)
         if error is not None:
             self._fail_at(asked, error)
         return told
 
     def _fail_at(self, asked: Asked, error: BaseException) -> None:
         if error is not self._ending.error:
-            add_note(error, f"This happened at x = {self._optimizer.point(asked.row)!r}.")
+            add_note(error, f"This happened at x = {self._study.point(asked.row)!r}.")
         self._ending.fail(error, len(self.running))
 
     def _retry(self, asked: Asked, loss: AttemptLost) -> Told | None:
@@ -167,12 +178,10 @@ class Recorder:
         row = asked.row
         self._cut_offs[row] += isinstance(loss, CutOff)
         if not isinstance(loss, CutOff) or self._cut_offs[row] > _FREE_CUT_OFFS:
-            self.store(self._optimizer.note_lost, [Lost(row, str(loss))])
+            self.store(self._study.note_lost, [Lost(row, str(loss))])
             self._losses[row] += 1
             if (count := self._losses[row]) > self._policy.retries:
-                return self._optimizer.failure(
-                    asked, f"{loss}" + f" (attempt {count})" * (count > 1)
-                )
+                return _failure(asked, f"{loss}" + f" (attempt {count})" * (count > 1))
         self.waiting.appendleft(asked)
         return None
 
@@ -185,15 +194,15 @@ class Recorder:
         if self._policy.batch_size is None:
             self.tell(outcomes)
         else:
-            self.store(self._optimizer.hold, outcomes)
+            self.store(self._study.hold, outcomes)
 
     def tell(self, outcomes: Sequence[Told]) -> None:
         """Let the search use outcomes."""
-        self.store(self._optimizer.tell_each, outcomes, self._announce)
+        self.store(self._study.commit, outcomes, self._announce)
         for told in self.probes_to_tell[:]:
-            if not self._optimizer.is_open(told.row):
+            if told.row not in self._study.ledger.pending:
                 self.probes_to_tell.remove(told)
-                self.store(self._optimizer.tell_each, [told], self._announce)
+                self.store(self._study.commit, [told], self._announce)
 
     def store(self, write: Callable[..., Any], *arguments: Any) -> Any:
         """If the journal stays unwritable the run ends, but its last outcomes reach the result."""
@@ -201,7 +210,7 @@ class Recorder:
             return self.wait_for_disk(write, *arguments)
         except JournalError as error:
             self._ending.fail(error, len(self.running))
-            self._optimizer.leave_journal()
+            self._study.leave_journal()
             return write(*arguments)
 
     def wait_for_disk(self, write: Callable[..., Any], *arguments: Any) -> Any:
@@ -223,7 +232,7 @@ class Recorder:
     def _judge(self, probe: OutageProbe, report: Report) -> None:
         told, error = None, report.error
         if error is None:
-            told, error = self._optimizer.read(report.asked, report.returned, True)
+            told, error = self._read(report, True)
         elif not isinstance(error, AttemptLost):
             self._fail_at(report.asked, error)
             return
@@ -237,15 +246,15 @@ class Recorder:
         if verdict is Verdict.RECOVERED or verdict is Verdict.POINT_FAILS:
             paid = [probe.success]
             if not probe.is_confirmed:  # Else the retry replaces a failure that was taken back.
-                paid.append(told or self._optimizer.failure(report.asked, str(error)))
+                paid.append(told or _failure(report.asked, str(error)))
             self._resume(probe, report)
             self._pay_for([dataclasses.replace(t, phase="probe", method="") for t in paid if t])
 
     def _pay_for(self, probes: list[Told]) -> None:
         """Probes that met no outage are evaluations like any other, at the cost of the last."""
         self.probes_to_tell += probes
-        while self.waiting and self._optimizer.left < len(self.probes_to_tell):
-            self.store(self._optimizer.commit, [Cancelled(self.waiting.pop().row)])
+        while self.waiting and self._study.context.left < len(self.probes_to_tell):
+            self.store(self._study.commit, [Cancelled(self.waiting.pop().row)])
         self.tell([])
 
     def _confirm(self, probe: OutageProbe, still_down: bool) -> None:
@@ -274,18 +283,22 @@ class Recorder:
             return
         self._recovered_at = time.perf_counter()
         self.waiting = deque(asked for asked in self.waiting if asked.row != retried.asked.row)
-        if self._optimizer.is_pending(retried.asked.row):
+        if self._is_awaited(retried.asked.row):
             self._streak.note_start(retried.asked.row, retried.asked.cheap)
             self.record([retried])
 
     def _take_back(self, failures: Sequence[Told]) -> None:
         """Make failed points pending again, as if never evaluated where that can be done."""
-        self.store(self._optimizer.take_back, failures, not self.running)
+        self.store(take_back, self._study, failures, not self.running)
         self._streak.withdraw()
         if self._policy.batch_size is None:
-            self.store(self._optimizer.release_held)
+            self.store(self._study.release_held)
         for told in failures:
             del self._losses[told.row]
         busy = {attempt.asked.row for attempt in self.running.values()}
-        pending = self.store(self._optimizer.take_up_pending)
+        pending = self.store(in_flight, self._study)
         self.waiting = deque(asked for asked in pending if asked.row not in busy)
+
+
+def _failure(asked: Asked, cause: str) -> Told:
+    return answer(asked, Outcome(math.nan, error=cause))

@@ -12,6 +12,7 @@ import threading
 import numpy as np
 
 import fastrbf
+from fastrbf.methods import METHODS
 from fastrbf.models.factor import Factor
 from fastrbf.models.learnt.coordinates import Coordinates
 from fastrbf.models.learnt.learning import first_guess, learn
@@ -22,6 +23,7 @@ from fastrbf_kernels._improvement import log_improvements
 
 def rehearse(method: str) -> None:
     """Take the late steps of a run, and then solve a small problem."""
+    method = method if method in METHODS else "auto"  # A list, or a user's own.
     if method == "auto":
         _use_a_learnt_model()
     else:

@@ -130,13 +130,6 @@ def test_a_mandatory_lock_covers_no_content(tmp_path, monkeypatch):
         LogFile(log.path)
 
 
-def test_the_lock_of_an_earlier_version_is_respected(tmp_path):
-    with open(tmp_path / "run.jsonl", "w") as earlier:
-        fcntl.flock(earlier, fcntl.LOCK_EX)
-        with pytest.raises(JournalError, match="in use"):
-            LogFile(tmp_path / "run.jsonl")
-
-
 def test_without_locks_on_bytes_the_whole_file_is_locked(tmp_path, monkeypatch):
     monkeypatch.setattr(fcntl, "fcntl", failing(errno.EINVAL))
     log = LogFile(tmp_path / "run.jsonl")

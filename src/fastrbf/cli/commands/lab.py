@@ -36,9 +36,9 @@ def ask(arguments: Namespace) -> int:
     if fixed.results:
         raise ValueError(f"--fixed takes variables, and {min(fixed.results)!r} is an output")
     with _open(problem) as laboratory:
-        earlier, held = laboratory.open_points(), laboratory.space.read_fixed(fixed.point)
-        if laboratory.goal_met() is None:
-            laboratory.hand_out(arguments.count, tuple(held.items()))
+        earlier, held = laboratory.open_points(), laboratory.study.space.read_fixed(fixed.point)
+        if laboratory.study.goal_met() is None:
+            laboratory.study.hand_out(arguments.count, tuple(held.items()))
         points, sizes = laboratory.open_points(), laboratory.output_sizes()
         new = {id_: point for id_, point in points.items() if id_ not in earlier}
         if len(new) < arguments.count:
@@ -132,12 +132,12 @@ def _enter(
     rules = IntakeRules(arguments.line, arguments.csv, counted, arguments.edits, arguments.outside)
     with _open(problem) as laboratory:
         receipt = Intake(laboratory, rules).enter([entry for entry in entries if entry.results])
-        result, added = laboratory.result(), receipt.added
+        result, added = laboratory.study.result(), receipt.added
     if len(added) == 1:
         known = added[0].known
         values = repr(*known.values()) if len(problem.outputs) == len(known) == 1 else None
         outcome = f"gave {values or describe_point(known)}" if known else "failed"
-        print(f"Recorded: {describe_point(laboratory.point(added[0].row))} {outcome}")
+        print(f"Recorded: {describe_point(laboratory.study.point(added[0].row))} {outcome}")
     else:
         print(f"Recorded {len(added)} results.")
     if receipt.known:
@@ -171,12 +171,15 @@ def cancel(arguments: Namespace) -> None:
         from fastrbf.cli.lab.experiments import number_experiments
         from fastrbf.record.events import Cancelled
 
-        experiments, ids = number_experiments(laboratory.events), list(dict.fromkeys(arguments.ids))
+        experiments, ids = (
+            number_experiments(laboratory.study.events),
+            list(dict.fromkeys(arguments.ids)),
+        )
         for id_ in ids:
             if id_ not in experiments or not experiments[id_].is_open:
                 open_ids = listed(list(laboratory.open_points()))
                 raise ValueError(f"experiment {id_} is not open. Open: {open_ids}")
-        laboratory.commit([Cancelled(experiments[id_].asked.row) for id_ in ids])
+        laboratory.study.commit([Cancelled(experiments[id_].asked.row) for id_ in ids])
     print(f"Cancelled: {listed(ids)}")
 
 
@@ -187,10 +190,11 @@ def withdraw(arguments: Namespace) -> None:
     mark = typed_mark(words, MARKS[arguments.decimal])
     entry = read_named(problem, [] if ids else words, mark)
     from fastrbf.cli.lab.withdrawal import describe_result, find_by_entries, find_by_id
+    from fastrbf.record.events import withdrawals
 
     with _open(problem) as laboratory:
         found = [find_by_id(laboratory, id_) for id_ in ids] or [find_by_entries(laboratory, entry)]
-        laboratory.commit(laboratory.withdrawals(found))
+        laboratory.study.commit(withdrawals(laboratory.study.events, found))
         for told in found:
             print(f"Withdrawn: {describe_result(laboratory, told)}")
-        print_best(laboratory.result())
+        print_best(laboratory.study.result())

@@ -53,11 +53,9 @@ def run(arguments: Namespace) -> int:
 def _minimize(problem: ProblemFile, program: Program, **running: Any) -> Any:
     from fastrbf.cli.keywords import library_keywords
     from fastrbf.core.settings import read_settings
-    from fastrbf.run.durable import DescribedObjective
     from fastrbf.run.minimize import minimize
     from fastrbf.run.signals import SignalTrap
 
-    DescribedObjective.register(Program)  # As its base, it would load the numerics too early.
     keywords = library_keywords(problem, program.measurements)
     with contextlib.ExitStack() as stack:
         trap = (
@@ -120,12 +118,12 @@ def check(arguments: Namespace) -> int:
     program = Program(problem) if problem.program else None
     measurements = program.measurements if program else read_measurements(problem)
     from fastrbf.cli.keywords import library_keywords
-    from fastrbf.core.ask_tell import AskTell
     from fastrbf.core.settings import read_settings
     from fastrbf.run.journal.snapshot import take_snapshot
+    from fastrbf.run.study import Study
 
     settings = read_settings(**library_keywords(problem, measurements))
-    AskTell(settings)
+    Study(settings)
     if problem.journal.exists() and problem.journal.stat().st_size:
         take_snapshot(problem.journal, settings)
     print(f"{problem.path} is valid. {_describe(problem)}")

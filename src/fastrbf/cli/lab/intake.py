@@ -17,7 +17,7 @@ from fastrbf.cli.sheets.results import Entry
 from fastrbf.cli.text import as_text, listed
 from fastrbf.core.evaluations import with_noise
 from fastrbf.core.rounding import answered_row
-from fastrbf.record.events import Cancelled, Event, Row, Told
+from fastrbf.record.events import Cancelled, Event, Row, Told, withdrawals
 from fastrbf.record.outcomes import Outcome
 
 
@@ -46,10 +46,10 @@ class Intake:
     """One command's entries on their way into a journal."""
 
     def __init__(self, laboratory: Laboratory, rules: IntakeRules) -> None:
-        self._lab, self._space, self._rules = laboratory, laboratory.space, rules
-        self._comparison = Comparison(laboratory.space)
-        self._experiments = number_experiments(laboratory.events)
-        self._waiting = dict(laboratory.ledger.pending)
+        self._lab, self._space, self._rules = laboratory, laboratory.study.space, rules
+        self._comparison = Comparison(laboratory.study.space)
+        self._experiments = number_experiments(laboratory.study.events)
+        self._waiting = dict(laboratory.study.ledger.pending)
         self._sizes = laboratory.output_sizes()
         self._events: list[Event] = []
         self._conflicts: list[str] = []
@@ -74,8 +74,8 @@ class Intake:
         if self._conflicts:
             raise ValueError(self._describe_conflicts())
         told = [(e.row, e.outcome) for e in self._events if isinstance(e, Told)]
-        self._lab.returns.check(told, self._lab.context.archive.goal)
-        self._lab.commit(self._events)
+        self._lab.study.returns.check(told, self._lab.study.context.archive.goal)
+        self._lab.study.report(self._events)
         return self._receipt
 
     def _fit_sizes(self, entries: list[Entry]) -> None:
@@ -92,7 +92,7 @@ class Intake:
             hint = "give its settings, without an id"
             raise self._error(entry, f"experiment {id_} was cancelled or withdrawn: {hint}")
         before = (experiment.told or experiment.asked).row
-        (row,) = self._rows([entry._replace(point=self._lab.point(before) | entry.point)])
+        (row,) = self._rows([entry._replace(point=self._lab.study.point(before) | entry.point)])
         moved = self._comparison.moved(before, row)
         if moved and not self._is_allowed(entry, row):
             return
@@ -140,7 +140,7 @@ class Intake:
             self._receipt.outside.append(entry.row)
             return False
         try:
-            self._space.to_rows(self._lab.point(row))
+            self._space.to_rows(self._lab.study.point(row))
         except ValueError as error:
             skip = ", and --skip-outside leaves them out" * bool(self._rules.sheet)
             hint = f"--keep-outside lets such results inform the model{skip}"
@@ -179,7 +179,7 @@ class Intake:
             return
         outcome = self._outcome(entry, result.updating(earlier))
         new = dataclasses.replace(old, row=result.row, outcome=outcome)
-        self._events += [*self._lab.withdrawals([old]), new]
+        self._events += [*withdrawals(self._lab.study.events, [old]), new]
         which = f"row {entry.row}" if entry.id is None else f"experiment {entry.id}"
         self._receipt.notes.append(
             f"Completed {which} with {listed([change.name for change in changes], 5)}"
@@ -206,7 +206,7 @@ class Intake:
             )
 
     def _words(self, result: LabResult) -> str:
-        entries = self._lab.point(result.row) | dict(list(result.known.items())[:1])
+        entries = self._lab.study.point(result.row) | dict(list(result.known.items())[:1])
         return shlex.join(f"{name}={as_text(value)}" for name, value in entries.items())
 
     def _describe_conflicts(self) -> str:

@@ -9,47 +9,47 @@ from fastrbf.cli.program.readings import expected_size
 from fastrbf.cli.sheets.measurements import read_measurements
 from fastrbf.core.settings import read_settings
 from fastrbf.record.events import Told
-from fastrbf.run.durable import Durable
+from fastrbf.run.study import Study
 
 
-class Laboratory(Durable):
+class Laboratory:
     """A run whose points have ids. It holds the journal's lock until the end of a `with` block."""
 
     def __init__(self, problem: ProblemFile) -> None:
         self._problem, self._measurements = problem, read_measurements(problem)
         settings = read_settings(**library_keywords(problem, self._measurements))
-        super().__init__(settings, problem.journal)
-        self.release_held()
+        self.study = Study(settings, problem.journal)
+        self.study.release_held()
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *exception: object) -> None:
-        self.close()
+        self.study.close()
 
     @property
     def results(self) -> list[Told]:
         """The results that stand, in the order of the history."""
-        return self.context.archive.told
+        return self.study.context.archive.told
 
     def open_points(self) -> dict[int, dict[str, Any]]:
         """The experiments that wait for a result, by id."""
-        experiments = number_experiments(self.events)
-        return {id_: self.point(e.asked.row) for id_, e in experiments.items() if e.is_open}
+        experiments = number_experiments(self.study.events)
+        return {id_: self.study.point(e.asked.row) for id_, e in experiments.items() if e.is_open}
 
     def why_done(self) -> str:
         """Why no more experiments are proposed."""
-        if stop := self.stop():
+        if stop := self.study.stop():
             return stop.message
-        if not self.has_budget:
+        if not self.study.has_budget:
             return "The open ones use up the budget."
-        return self.why_no_point() or "No other point has the fixed settings."
+        return self.study.converged or "No other point has the fixed settings."
 
     def output_sizes(self) -> dict[str, int] | None:
         """Each named output's length as far as it is known, and 0 for a number."""
         if not self._problem.has_named_outputs:
             return None
-        layout = self.context.archive.goal.layout
+        layout = self.study.context.archive.goal.layout
         shapes = layout.shape_of if layout else {}
         return {
             output.name: expected_size(output, self._measurements)

@@ -13,7 +13,7 @@ from fastrbf.record.events import Told
 
 def find_by_id(laboratory: Laboratory, id_: int) -> Told:
     """An experiment's result."""
-    experiment = number_experiments(laboratory.events).get(id_)
+    experiment = number_experiments(laboratory.study.events).get(id_)
     if experiment is None or experiment.told is None:
         hint = ": `fastrbf cancel` gives it up" if experiment and experiment.is_open else ""
         raise ValueError(f"experiment {id_} has no result{hint}")
@@ -41,7 +41,7 @@ def describe_result(laboratory: Laboratory, told: Told) -> str:
 
 
 def _entries(laboratory: Laboratory, told: Told) -> dict[str, Any]:
-    return laboratory.point(told.row) | LabResult.stored(told).values
+    return laboratory.study.point(told.row) | LabResult.stored(told).values
 
 
 def _is_same(stored: Any, typed: Any) -> bool:

@@ -36,12 +36,6 @@ def _lock_on_posix(file: FileIO) -> None:
     """The lock belongs to the open file. A process's lock would go when any reader in it closed."""
     import fcntl
 
-    try:  # Version 0.1 holds `flock`, which on a local disk does not conflict with a byte's lock.
-        fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
-        fcntl.flock(file, fcntl.LOCK_UN)
-    except OSError as error:
-        if error.errno in (errno.EAGAIN, errno.EACCES):
-            raise
     if sys.platform == "darwin":
         command = _DARWIN_OFD_SETLK
         region = struct.pack("qqihh", LOCKED_BYTE, 1, 0, fcntl.F_WRLCK, os.SEEK_SET)

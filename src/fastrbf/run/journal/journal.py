@@ -15,7 +15,7 @@ from fastrbf.core.settings import Settings
 from fastrbf.parts.contract import MethodOptions
 from fastrbf.record.events import Entry, Event, Finished, Told
 from fastrbf.record.goal import Goal
-from fastrbf.record.ledger import cheap_violation
+from fastrbf.record.ledger import Ledger, cheap_violation
 from fastrbf.record.selectors import Function
 from fastrbf.run.journal.contents import VERSION, another_problem, read_contents
 from fastrbf.run.journal.given import corrections, mark_of
@@ -62,10 +62,20 @@ class Journal:
         contents = self.contents
         return corrections(contents.events, given, contents.settings.get("given"), self._codec)
 
-    def keeps_goal(self, goal: Goal) -> bool:
-        """Whether a goal is known to be the one that the journal last had."""
-        described = describe_goal(goal.spec)
-        return not self._has_functions and described == self.contents.settings.get("goal")
+    def check_goal(self, archive: Ledger) -> None:
+        """Refuse a new goal that suits no stored evaluation. The old may suit a mended `fun`."""
+        goal, earlier = archive.goal, self.contents.settings.get("goal")
+        if not archive.faults or (not self._has_functions and describe_goal(goal.spec) == earlier):
+            return
+        fault = next(iter(archive.faults.values()))
+        if goal.layout is None and earlier:
+            was, now = earlier["paired"], goal.spec.limits.paired
+            cause = fault if was == now else f"it has costly_constraints={was}, not {now}"
+            raise another_problem(self.path, cause) from fault
+        warn_user(
+            f"{len(archive.faults)} evaluation(s) in the journal {self.path} do not suit the "
+            f"goal, and count as failed: {fault}"
+        )
 
     def begin(self, settings: Settings, new: Sequence[Entry], goal: Goal) -> None:
         """Drop a torn line, and write what the file lacks: header, settings and `new` events."""

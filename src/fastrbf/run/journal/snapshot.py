@@ -8,8 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from fastrbf.core.ask_tell import AskTell
+from fastrbf.core.replay import restore
+from fastrbf.core.result import build_result
 from fastrbf.core.settings import Settings, read_settings
+from fastrbf.core.why_ended import why_ended
 from fastrbf.methods import METHODS
 from fastrbf.parts.contract import Context, Estimate, MethodOptions, estimate_best_with
 from fastrbf.record.events import Event, Row
@@ -78,7 +80,8 @@ def take_snapshot(path: Path, present: Settings | None = None) -> Snapshot:
         settings = dataclasses.replace(settings, lower_bound=present.lower_bound, **judged)
         for told in contents.outcomes:
             told.violation = None  # The present constraints judge it.
-    result = AskTell(settings, events).result()
+    context = restore(settings, events)[0].context
+    result = build_result(settings, context, why_ended(settings, context), final=True)
     if present is None:
         note_constraints(result.history, contents.settings["constrained"])
     return Snapshot(contents, events, settings.space, result, bool(lines.torn))
@@ -94,9 +97,6 @@ class _NoMethod(MethodOptions):
 
     def _start(self, context: Context) -> Any:
         return None
-
-    def _design_size(self, context: Context) -> int:
-        return 0
 
     def _estimate(self, context: Context) -> Estimate | None:
         options = METHODS.get(self.original)

@@ -14,7 +14,6 @@ from scipy.spatial.distance import pdist
 
 import fastrbf
 from fastrbf import Optimizer, SearchFinished
-from fastrbf.core.ask_tell import AskTell
 from tests.run.toys import Walk
 
 BOX = [(-1, 2), (-1, 2)]
@@ -71,7 +70,7 @@ def test_any_order_of_calls_keeps_the_books_and_replays(actions):
     history = optimizer.result().history
     assert len(np.unique(history.x, axis=0)) == len(history) == told
     assert_array_equal(optimizer.pending, np.reshape(waiting, (-1, 2)))
-    restored = AskTell(optimizer._core.settings, list(optimizer._core.events))
+    restored = copy.deepcopy(optimizer)
     assert_array_equal(restored.ask(2), optimizer.ask(2))
 
 
