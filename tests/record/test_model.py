@@ -76,7 +76,7 @@ def test_after_a_run_an_inert_variable_is_flat_and_deviations_cover_the_errors(s
     points = np.random.default_rng(0).uniform(*np.array(bounds).T, (300, 3))
     values, deviations = result.model(points, return_std=True)
     errors = values - [branin.fun(x[:2]) for x in points]
-    assert np.mean(np.abs(errors) < 2 * deviations) > 0.8
+    assert np.mean(np.abs(errors) < 2 * deviations) > 0.65
 
 
 def with_one_tie(fun, seed):

@@ -140,3 +140,16 @@ def test_a_noisy_front_is_shown_as_the_result_has_it(page_of):
     (ax,) = plot.front(result, Figure()).axes
     (front,) = [marks for marks in ax.collections if marks.get_label() == "estimated front"]
     assert front.get_offsets().tolist() == result.front.fun.tolist()
+
+
+@pytest.mark.parametrize("objective", [0, [0, 1]])
+def test_an_estimate_does_not_make_a_noisy_run_feasible(page_of, objective):
+    rng = np.random.default_rng(0)
+    result = told(
+        lambda p: np.array([p["a"], 1 - p["a"], 5 + p["b"]]) + rng.normal(0, 0.1, 3),
+        scattered(20),
+        objective=objective,
+        costly_constraints={2: (None, 0)},
+        noisy=True,
+    )
+    assert "No feasible design was found" in page_of(result).text

@@ -40,7 +40,7 @@ def test_a_design_at_a_bound_and_a_limit_with_failures():
 
 
 def test_the_start_is_the_best_of_the_points_given():
-    result = walked(lambda p: 1 + p["a"], x0=[[0.1, 0], [0.25, 0]], count=3, maximize=True)
+    result = walked(lambda p: 1 + p["a"], x0=[[0.1, 0], [0.25, 0]], count=12, maximize=True)
     assert result.fun > 1.25
     assert "highest value" in (text := said(result)["Result"])
     assert "above the best of the 2 starting points, which gave 1.25" in text

@@ -101,8 +101,9 @@ class RunView:
     @property
     def is_feasible(self) -> bool:
         """Whether `result.x` meets the constraints. Under noise an estimate may say so."""
-        estimated = bool(np.isfinite(self.result.get("fun_std", np.nan)).all())
-        return self.best is not None and (bool(self.ok[self.best]) or estimated)
+        if self.several:
+            return len(self.front) > 0
+        return self.best is not None and bool(self.ok[self.best] or self.result.success)
 
     @functools.cached_property
     def baseline(self) -> Baseline | None:
