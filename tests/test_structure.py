@@ -17,7 +17,7 @@ from fastrbf.core.settings import read_settings
 from fastrbf.run.policy import read_policy
 
 LAYERS = [
-    {"_types", "_public", "_former_paths"},
+    {"_types", "_public", "_files", "_former_paths"},
     {"_checks"},
     {"space"},
     {"models"},

@@ -66,7 +66,9 @@ def _build_parser() -> argparse.ArgumentParser:
     init.add_argument(
         "problem", type=Path, nargs="?", default=Path("problem.toml"), help="default: problem.toml"
     )
-    init.add_argument("table", type=Path, nargs="?", help="earlier results, as CSV or .xlsx")
+    init.add_argument(
+        "csv", type=Path, nargs="?", metavar="table", help="earlier results, as CSV or .xlsx"
+    )
     init.add_argument(
         "--outputs",
         nargs="+",
@@ -74,15 +76,20 @@ def _build_parser() -> argparse.ArgumentParser:
         metavar="NAME",
         help="default: value, or the last column",
     )
+    init.add_argument("--skip-columns", nargs="+", default=[], metavar="NAME", help="no variables")
     _add_sheet_options(init)
 
-    add("check", "running:check", "validate a problem, run its program once and show what is read")
+    check = add("check", "running:check", "validate a problem, run it once and show what is read")
 
     run = add("run", "running:run", "optimise an external program, or resume doing so")
     run.add_argument("--max-evals", type=int, metavar="N", help="the budget, earlier runs included")
     run.add_argument("--workers", type=int, metavar="N", help="evaluations at once")
     run.add_argument("--retry-failed", action="store_true", help="evaluate failed points again")
     run.add_argument("--quiet", action="store_true", help="show failures and the result only")
+    for command in check, run:
+        command.add_argument(
+            "--keep-evaluations", action="store_true", help="go on though the program has changed"
+        )
 
     ask = add("ask", "lab:ask", "propose experiments to do by hand")
     ask.add_argument("-n", "--count", type=_count, default=1, help="how many new ones (default 1)")
@@ -163,6 +170,11 @@ def _add_result_options(command: argparse.ArgumentParser) -> None:
 
 def _add_sheet_options(command: argparse.ArgumentParser) -> None:
     command.add_argument("--sheet", metavar="NAME", help="the worksheet, if several would do")
+    command.add_argument("--table", type=int, metavar="N", help="which of several; -1 is the last")
+    command.add_argument("--skip-text", metavar="TEXT", help="leave out the lines that hold it")
+    command.add_argument(
+        "--missing", action="append", default=[], metavar="CODE", help="what stands for no result"
+    )
     for flag, text in ("--keep-rows", "are data"), ("--skip-rows", "are to be left out"):
         command.add_argument(
             flag, type=_rows, action="extend", default=[], metavar="3,7-9", help=f"rows that {text}"

@@ -3,7 +3,7 @@
 import dataclasses
 import math
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -12,20 +12,23 @@ from scipy.optimize import LinearConstraint
 from fastrbf.cli.misfit import Misfit
 from fastrbf.cli.points import rows_of
 from fastrbf.cli.problem.file import ProblemFile
-from fastrbf.cli.problem.outputs import MISFIT
+from fastrbf.cli.problem.outputs import MISFIT, read_sheet_keys
+from fastrbf.cli.problem.syntax import flags_as_keys
 from fastrbf.cli.problem.variables import Variable
-from fastrbf.cli.sheets.layout import SheetOptions
 from fastrbf.cli.sheets.measurements import Measurements, read_measurements
 from fastrbf.cli.sheets.results import ResultColumns, read_entries
+from fastrbf.cli.tables.table import TableOptions
 from fastrbf.cli.text import suggestion
 from fastrbf.methods import resolve_method
 from fastrbf.space import Categorical, Integer, Ordinal, Real, Space
 
 
 def library_keywords(
-    problem: ProblemFile, measurements: Mapping[str, Measurements]
+    problem: ProblemFile,
+    measurements: Mapping[str, Measurements],
+    say: Callable[[str], Any] | None = None,
 ) -> dict[str, Any]:
-    """The arguments of `read_settings`, which `minimize` has too."""
+    """The arguments of `read_settings`, which `minimize` has too. `say` is told what is read."""
     bounds = {variable.name: _bounds(variable) for variable in problem.variables}
     constraints = [
         LinearConstraint(
@@ -39,7 +42,7 @@ def library_keywords(
     if isinstance(keywords.get("method"), dict):
         keywords["method"] = _method_options(keywords["method"])
     for key in keywords.keys() & {"x0", "candidates"}:
-        keywords[key] = _points(problem, key, bounds)
+        keywords[key] = _points(problem, key, bounds, say)
     return keywords | _goal(problem, measurements)
 
 
@@ -69,15 +72,20 @@ def _method_options(table: dict[str, Any]) -> Any:
         raise ValueError(f"in [method]: {error}") from None
 
 
-def _points(problem: ProblemFile, key: str, bounds: dict[str, Any]) -> list[dict[str, Any]]:
+def _points(
+    problem: ProblemFile, key: str, bounds: dict[str, Any], say: Any
+) -> list[dict[str, Any]]:
     """Points that the file holds, or the rows of a sheet that it names."""
     given = problem.search[key]
-    if isinstance(given, str):
-        path = problem.beside(given)
-        entries, notes = read_entries(path, problem.variables, ResultColumns({}), SheetOptions())
+    if key == "candidates" or isinstance(given, str) or ("file" in given and "file" not in bounds):
+        given = read_sheet_keys({"file": given} if isinstance(given, str) else given, key)
+        path = problem.beside(given["file"])
+        with flags_as_keys(f'in {key} = {{ file = "{given["file"]}" }}'):
+            options = TableOptions.among(given)
+            entries, notes = read_entries(path, problem.variables, ResultColumns({}), options)
         rows_of(Space(bounds), entries, path, told=key == "candidates")
-        for note in notes:
-            warnings.warn(f"{path}: {note}", stacklevel=2)
+        for note in notes if say else notes[1:]:
+            (say or warnings.warn)(f"{path}: {note}")
         return [entry.point for entry in entries]
     points = given if isinstance(given, list) else [given]
     if not points or not all(isinstance(point, dict) for point in points):

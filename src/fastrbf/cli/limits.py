@@ -8,14 +8,15 @@ class InputLimits:
     """Sizes beyond which a file is refused, or only its end is read."""
 
     problem_mib: int = 1
+    key_parts: int = 100  # tomllib takes a time that grows with their square.
     template_mib: int = 16
     sheet_mib: int = 16
     sheet_rows: int = 100_000
     sheet_columns: int = 2_000
     workbook_cells: int = 10_000_000  # Of a worksheet, empty ones before a formatted one included.
-    rows_above_header: int = 200
     statistics_rows: int = 12  # At the foot of a sheet.
     output_mib: int = 16  # Of a program's output, searched from its end.
+    sampled_bytes: int = 20_000  # Of a program's output, to tell its encoding by.
     digested_mib: int = 64  # A larger input of a program is compared by its size alone.
     connect_seconds: int = 30
     quoted_stderr_lines: int = 10

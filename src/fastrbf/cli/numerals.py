@@ -1,5 +1,6 @@
 """Numbers as programs print them and as people type them."""
 
+import contextlib
 import functools
 import math
 import re
@@ -17,6 +18,7 @@ _GROUPED = {
 }
 _PLAIN = re.compile(r"-?(?:\d+|0\.\d+|\d+\.(?:\d\d?|\d{4,}))(?:e[+-]?\d+)?", re.A)
 _FAILURES = ("failed", "fail", "failure")
+NO_VALUE = ("", "na", "n/a", "#n/a", "null")  # In measurements.
 _HINTS = {
     r"^=": ": it is a formula with no stored result. Open the file in a spreadsheet and save it",
     r"^#[A-Z/0]+[!?]?$": ": it is a spreadsheet's error",
@@ -37,6 +39,16 @@ def printed_number(text: str) -> float | None:
     if match is None or (match[3] and not re.match(r"[+-]?\d?\.", match[1])):  # Fields may touch.
         return None
     return float(f"{match[1]}e{match[2] or match[3] or 0}")
+
+
+def printed_numbers(cells: list[str]) -> list[float]:
+    """Read a program's column, with NaN for what is no number. It may have decimal commas."""
+    with contextlib.suppress(ValueError):
+        if "_" not in "".join(cells):  # Python alone takes 1_0 for a number.
+            return list(map(float, cells))
+    if decimal_marks(cells) == {","}:
+        return [_readings(cell).get(",", math.nan) for cell in cells]
+    return [math.nan if number is None else number for number in map(printed_number, cells)]
 
 
 @functools.lru_cache(maxsize=4096, typed=True)  # A row's cells are asked about several times.

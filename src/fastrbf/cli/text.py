@@ -1,26 +1,15 @@
 """Text as people save and spell it: its size, its encoding and its loose forms."""
 
-import codecs
 import difflib
+import importlib.util
 import re
 import unicodedata
 from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
 from typing import Any
 
-# UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8",
-}
-_CODE_PAGES = (
-    *("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp874"),
-    *("iso8859-15", "iso8859-2", "mac_roman", "cp850", "cp437", "cp866", "koi8-r"),
-    *("cp932", "gb18030", "cp949", "cp950", "latin-1"),
-)
+# The first two mistake plain ASCII, and the others a single sign such as °.
+_UNLIKELY_ENCODINGS = ("utf-7", "hz", "cp1006", "johab")
 _MONTH = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
 _CONVERTED = re.compile(rf"true|false|({_MONTH})[a-z]*[-/. ]*\d[-/., \d]*", re.I)
 _NOT_TEXT = {
@@ -40,65 +29,36 @@ def read_bytes(path: Path, limit_mib: int) -> bytes:
     return data
 
 
-def marked_encoding(data: bytes) -> str | None:
-    """The encoding that a byte-order mark shows, or the zero bytes of UTF-16 without one."""
-    for mark, encoding in _MARKS.items():
-        if data.startswith(mark):
-            return encoding
-    even, odd = data[:4096:2].count(0), data[1:4096:2].count(0)
-    if max(even, odd) > min(len(data), 4096) / 8 and min(even, odd) < max(even, odd) / 4:
-        return "utf-16-le" if odd > even else "utf-16-be"
-    return None
+def encoding_of(data: bytes) -> str:
+    """The likeliest encoding of some bytes."""
+    import chardet
+
+    found = chardet.detect(data, max_bytes=len(data) or 1, exclude_encodings=_UNLIKELY_ENCODINGS)
+    return (found["encoding"] or "ascii").lower().replace("ascii", "utf-8")
 
 
-def read_text(
-    path: Path,
-    limit_mib: int,
-    encoding: str | None = None,
-    words: Collection[str] | None = None,
-    errors: str = "strict",
-) -> str:
-    """Return a file's text with plain line ends.
+def decoded(data: bytes, encoding: str) -> str:
+    """Text with plain line ends, and without a byte-order mark or a terminal's colours."""
+    try:
+        text = data.decode(encoding, "replace").lstrip("\ufeff").rstrip("\x1a\0")
+    except LookupError:
+        raise ValueError(f"unknown encoding {encoding!r}") from None
+    text = re.sub(r"\x1b\[[\d;]*[mK]", "", text) if "\x1b" in text else text
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text
 
-    If only certain `words` in it matter, a legacy code page is taken too: the one that spells
-    most of them. Otherwise a wrong guess could go unnoticed, so the file must be Unicode.
-    """
+
+def read_text(path: Path, limit_mib: int, encoding: str | None = None) -> tuple[str, str]:
+    """Return a file's text and its encoding."""
     data = read_bytes(path, limit_mib)
     if not data.strip():
         raise ValueError(f"{path} is empty")
     for magic, kind in _NOT_TEXT.items():
         if data.startswith(magic):
             raise ValueError(f"{path} is {kind}: save it as plain text (a table as CSV or .xlsx)")
-    chosen = marked_encoding(data) or encoding
-    try:
-        text = data.decode(chosen or "utf-8", errors)
-    except LookupError:
-        raise ValueError(f"unknown encoding {encoding!r}") from None
-    except UnicodeDecodeError as error:
-        if chosen or words is None:
-            line = data[: error.start].count(b"\n") + 1
-            raise ValueError(
-                f"{path}, line {line}: not valid {error.encoding.upper()}. Save the file as UTF-8."
-            ) from None
-        text = _decode_legacy(data, words)
-    text = text.lstrip("\ufeff").rstrip("\x1a\0")  # DOS ends a file with Ctrl-Z.
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-
-
-def _decode_legacy(data: bytes, words: Collection[str]) -> str:
-    wanted = [fold(word) for word in words if not word.isascii()]
-    best, most = "", -1
-    for code_page in (*_CODE_PAGES, "utf-8"):  # The last for UTF-8 with a stray byte.
-        try:
-            text = data.decode(code_page, "replace" if code_page == "utf-8" else "strict")
-        except UnicodeDecodeError:
-            continue
-        folded = fold(text) if wanted else ""
-        if (found := sum(word in folded for word in wanted)) > most:
-            best, most = text, found
-        if most == len(wanted):
-            break
-    return best
+    encoding = encoding or encoding_of(data.rstrip(b"\x1a"))  # DOS ends a file with Ctrl-Z.
+    return decoded(data, encoding), encoding
 
 
 _SAME = str.maketrans("_’‘“”–—", " ''\"\"--", "\u200b\ufeff")
@@ -132,6 +92,13 @@ def suggestion(word: str, known: Collection[str]) -> str:
     by_fold = {fold(entry): entry for entry in known}
     close = difflib.get_close_matches(fold(word), by_fold, n=1)
     return f"Did you mean {by_fold[close[0]]!r}?" if close else f"Known: {', '.join(known)}."
+
+
+def require(package: str, extra: str) -> None:
+    """Say how to get an optional package, if it is not installed."""
+    if importlib.util.find_spec(package) is None:
+        command = f"pip install '.[{extra}]'"
+        raise ValueError(f"this needs {package}: run {command} in fastrbf's source folder")
 
 
 def as_text(value: Any) -> str:

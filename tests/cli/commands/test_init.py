@@ -12,7 +12,7 @@ TABLE = [
     ["", "°C", "min", "-", "", "", "mm"],
     ["A1", 160.5, 10, "rye", "flat", 1, 4.25],
     ["A2", 175, 30, "Wheat", "", 3, "failed"],
-    ["A3", 190, 17, "Rye", "burnt", 2, 2.5],
+    ["A3", 190, 17, "rye", "burnt", 2, 2.5],
     ["A4", 181, 12, "Wheat", "good", 2, 6.5],
     ["Mean", 176.6, 17.25, "", "", 2, 4.42],
 ]
@@ -51,7 +51,8 @@ def test_the_last_column_is_the_default_output(cli):
     cli("init d.csv")
     assert read_problem(Path("problem.toml")).goal.objectives == ["Rise"]
     Path("legacy.csv").write_bytes("é,value\n1,2\n".encode("cp1252"))
-    assert "not valid UTF-8" in cli("init p.toml legacy.csv", code=2).err
+    assert "Its encoding seems to be" in cli("init q.toml legacy.csv").out
+    assert read_problem(Path("q.toml")).variables[0].name == "é"
     assert "exists" in cli("init", code=2).err
     assert "Did you mean 'crust'" in cli("init p.toml d.csv --outputs crst", code=2).err
 
@@ -75,3 +76,12 @@ def test_every_suggestion_in_the_comments_is_valid(cli):
     problem = read_problem(Path("p.toml"))
     assert (len(problem.variables), len(problem.outputs), len(problem.constraints)) == (7, 2, 1)
     assert problem.program["command"] == ["./solver", "{width}", "{height}"]
+
+
+def test_counters_are_no_variables_and_choices_keep_their_case(cli):
+    rows = [f"{k + 1},{['Co', 'CO'][k % 2]},{k * k},{k or '-'},{k / 7}\n" for k in range(6)]
+    Path("d.csv").write_text("key,gas,heat,page,value\n" + "".join(rows).replace(",3,", ",8,"))
+    assert "--skip-columns page" in cli("init p.toml d.csv", code=2).err
+    assert "may mean the same: CO, Co" in cli("init p.toml d.csv --skip-columns page").out
+    variables = read_problem(Path("p.toml")).variables
+    assert [(v.name, v.choices) for v in variables] == [("gas", ("CO", "Co")), ("heat", ())]

@@ -82,7 +82,7 @@ def test_a_doubtful_label_is_reported_once(cli):
         ("p.toml", "'in']", "'in', '-']", "./sim in -"),
     ],
 )
-def test_a_resumed_run_reports_what_has_changed(cli, file, old, new, named):
+def test_a_resumed_run_stops_at_what_has_changed(cli, file, old, new, named):
     keys = "templates = { in = 'deck' }\ncopy = ['mesh']\nlabel = 'F'"
     write("cat $1", keys, "max_evals = 1", "'./sim', 'in'")
     Path("deck").write_text("F = {a}\nG = 5\n")
@@ -91,9 +91,44 @@ def test_a_resumed_run_reports_what_has_changed(cli, file, old, new, named):
     cli("tell p.toml 4 a=2")
     assert cli("run p.toml --quiet").err == ""
     Path(file).write_text(Path(file).read_text().replace(old, new))
-    said = cli("run p.toml --quiet").err
-    assert named in said
-    assert said.count("has changed") == 1
+    for command in "run", "check":
+        said = cli(f"{command} p.toml", code=2).err
+        assert named in said
+        assert "--keep-evaluations" in said
+    cli("run p.toml --keep-evaluations")
+    cli("run p.toml")
+    assert len(cli.export()) == 2
+
+
+def test_what_cannot_change_a_result_stops_no_run(cli):
+    script = "import sys\nopen(sys.argv[1], 'a').write('ran')\nprint(sys.argv[2])\n"
+    Path("s.py").write_text(script)
+    Path("log").touch()
+    Path("deck").write_text("{a}\n")
+    write("", "templates = { in = 'deck' }", "", "'{python}', 's.py', '{here}/log', '{a}'")
+    cli("run p.toml --max-evals 1")
+    Path("s.py").write_text(f"# Echoes.\n{script}")
+    Path("deck").write_bytes("{a}\r\n".encode("utf-8-sig"))
+    cli("run p.toml --max-evals 2")
+    Path("s.py").write_text(script.replace("print(", "print(1 * "))
+    assert "script s.py" in cli("run p.toml --max-evals 3", code=2).err
+
+
+def test_another_exit_code_may_mean_success(cli):
+    write("echo $1; exit 4")
+    assert "success_codes" in cli("check p.toml", code=1).err
+    write("echo $1; exit 4", "success_codes = [0, 4]")
+    cli("run p.toml")
+    assert [row["status"] for row in cli.export()] == ["ok"] * attempts() == ["ok"] * 3
+
+
+@pytest.mark.parametrize("keys", ["copy = ['out']", "templates = { out = 'out' }"])
+def test_a_result_that_was_only_copied_in_is_none(cli, keys):
+    Path("out").write_text("7\n")
+    write("true", f"{keys}\noutput = 'out'")
+    assert "only copied in" in cli("check p.toml", code=1).err
+    write("echo 7 > out", f"{keys}\noutput = 'out'")
+    assert "value = 7, from the last line of out, line 1" in cli("check p.toml").out
 
 
 @pytest.mark.parametrize("name", ["sim", "./sim"])

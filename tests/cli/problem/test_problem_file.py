@@ -27,6 +27,13 @@ PROGRAM = BASE + '[program]\ncommand = ["{python}", "{a}"]\n'
         (BASE + "[[constraints]]\ncoefficients = { A = 1 }\nhigh = 1", "Did you mean 'a'?"),
         (BASE + "[constraints]\ncoefficients = { a = 1 }", "low, high or both"),
         ("method = “grid”\n" + BASE, "straight quotes"),
+        (f"```toml\n{BASE}```\n", "code fence"),
+        ("seed\u00a0= 1\n" + BASE, "unusual space"),
+        ("target = −1\n" + BASE, "plain -"),
+        pytest.param("a . 'b'.\"c\"." * 30_000 + "d = 1\n" + BASE, "dotted parts", id="dots"),
+        (PROGRAM + "success_codes = ['1']", "must hold exit codes"),
+        (BASE + "[outputs]\nf = { missing = -1 }", "belongs in its match"),
+        (BASE + "[outputs]\nf = { match = { file = 'm', dates = 'US' } }", "one of DMY, MDY"),
         ("target = 1,5\n" + BASE, "decimal point"),
         ('journal = "C:\\temp\\new"\n' + BASE, "single quotes"),
         ('method = { name = "gutmann", kernal = "cubic" }\n' + PROGRAM, "Did you mean 'kernel'?"),
@@ -80,7 +87,7 @@ def test_slips_are_named_and_leave_nothing_behind(cli, text, message):
 def test_encodings(tmp_path, encoding):
     (path := tmp_path / "p.toml").write_bytes((BASE + '"é" = [0, 1]\r\n').encode(encoding))
     if encoding == "cp1252":
-        with pytest.raises(ValueError, match="line 3: not valid UTF-8"):
+        with pytest.raises(ValueError, match="not valid UTF-8"):
             read_problem(path)
     else:
         assert read_problem(path).variables[1].name == "é"
@@ -92,12 +99,10 @@ CLEAN = 'seed = 2\nnoisy = true\n[variables]\n"a # b" = { low = -1.5, high = 1 }
 @pytest.mark.parametrize(
     "content",
     [
-        f"```toml\n{CLEAN}```\n".encode(),
-        CLEAN.replace(" = ", "\u00a0= ").replace("-", "−").encode(),
         CLEAN.replace("2", '"2"').replace("true", '"true"').replace("-1.5", "'-1.5'").encode(),
         f"# Crème, it's \"\n{CLEAN}".encode("cp1252"),
     ],
-    ids=["code fence", "pasted signs", "quoted numbers", "code page of a comment"],
+    ids=["quoted numbers", "code page of a comment"],
 )
 def test_what_can_mean_only_one_thing_is_read(tmp_path, content):
     (path := tmp_path / "p.toml").write_text(CLEAN)

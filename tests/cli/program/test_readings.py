@@ -12,7 +12,7 @@ def read(tmp_path):
     def read(text, measured=None, **keys):
         (tmp_path / "out").write_text(text, "utf-8")
         output = Output("f", file="out", **keys)
-        values, faults, doubts = read_outputs(
+        values, faults, doubts, _ = read_outputs(
             tmp_path, [output], {"f": measured} if measured else {}
         )
         read.doubts = " ".join(doubts)
@@ -105,8 +105,8 @@ def test_keys(read, key, value):
     ("text", "message"),
     [
         ('{"mas": 1}', "Did you mean 'mas'"),
-        ('{"mass": null}', "not a number"),
-        ('{"mass": true}', "not a number"),
+        ('{"mass": null}', "not a finite number"),
+        ('{"mass": true}', "not a finite number"),
         ('{"mass": [1, NaN]}', "not a finite number"),
         ('{"mass": 1', "holds no JSON"),
     ],
@@ -133,12 +133,12 @@ def test_columns(read, text):
     ("text", "message"),
     [
         ("t f\n0 1\n1 *****\n2 4", "not a finite number"),
-        ("t f\n0 1\n1 diverged\n2 4", "not a finite number"),
-        ("t f\n0 1\n1 2\n2", "line 4 of out is no row of 2 numbers"),
+        ("t f\n0 1\n1 diverged\n2 4", "line 3: it is no whole row"),
+        ("t f\n0 1\n1 2\n2", "line 4: it is no whole row"),
         ("t f\n0 1\n1-2.0\n2 4\n3 5", "line 3"),
-        ("t g\n0 1", "Its headings: t, g"),
+        ("t g\n0 1", "It has 't', 'g'"),
         ("t f\n0 1\n1 2", "a series of 2, where a series of 3 is expected"),
-        ("t f\n", "no rows of numbers"),
+        ("t f\n", "no table with the column(s) f"),
     ],
 )
 def test_a_broken_column_is_never_shifted(read, text, message):

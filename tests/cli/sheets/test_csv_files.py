@@ -7,11 +7,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fastrbf.cli.limits import LIMITS
-from fastrbf.cli.numerals import MARKS, printed_number, typed_number
+from fastrbf.cli.numerals import printed_number, typed_number
 from fastrbf.cli.problem.variables import Variable
-from fastrbf.cli.sheets.layout import SheetOptions
 from fastrbf.cli.sheets.results import ResultColumns, read_entries
 from fastrbf.cli.sheets.writing import write_csv
+from fastrbf.cli.tables.table import TableOptions
 
 VARIABLES = [
     Variable("température", -20, 2500),
@@ -30,10 +30,10 @@ EXPECTED = [
 def read(tmp_path_factory):
     path = tmp_path_factory.mktemp("csv") / "old.csv"
 
-    def read(content, variables=VARIABLES, value_column="value", decimal=None):
+    def read(content, variables=VARIABLES, value_column="value", **options):
         path.write_bytes(content.encode() if isinstance(content, str) else content)
         columns = ResultColumns({"value": value_column}, ["value"])
-        entries, _ = read_entries(path, variables, columns, SheetOptions(mark=MARKS[decimal]))
+        entries, _ = read_entries(path, variables, columns, TableOptions(**options))
         return [(entry.point, entry.results.get("value")) for entry in entries]
 
     return read
@@ -49,8 +49,15 @@ def test_encodings(read, text, encoding):
 
 
 @pytest.mark.parametrize(("name", "encoding"), [("Время", "cp1251"), ("温度", "cp932")])
-def test_the_names_reveal_the_code_page(read, name, encoding):
+def test_the_text_reveals_the_code_page(read, name, encoding):
     assert read(f"{name},value\n1,2\n".encode(encoding), [Variable(name, 0, 5)]) == [({name: 1}, 2)]
+
+
+def test_a_name_that_a_guessed_encoding_spoils_is_blamed_on_it(read):
+    damaged = CLEAN.encode().replace(b"value", b"value,\xff")
+    with pytest.raises(ValueError, match=r"--encoding.*lacks 'température'"):
+        read(damaged)
+    assert read(damaged, encoding="utf-8") == EXPECTED
 
 
 FORMS = {
@@ -74,7 +81,6 @@ FORMS = {
     "full stop": CLEAN.replace("rye", "Rye."),
     "code fence": f"```csv\n{CLEAN}```",
     "fortran": CLEAN.replace("0.002", "2.0D-3"),
-    "stray byte": CLEAN.encode().replace(b"value", b"value,\xff"),
 }
 
 
@@ -103,7 +109,7 @@ def test_forms(read, form):
         ),
         (CLEAN.split("\n")[0], "no rows of data"),
         ("", "is empty"),
-        ("a,b\n1,2", "is a header"),
+        ("a,b\n1,2", "the header lacks"),
         (CLEAN.replace("-3.25", "(3.25)"), "leading minus"),
         (b"PK\x03\x04\0", "workbook"),
         pytest.param(CLEAN + "\n" * LIMITS.sheet_rows, "limit of 100,000 lines", id="lines"),

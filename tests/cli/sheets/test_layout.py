@@ -1,8 +1,8 @@
 import pytest
 
 from fastrbf.cli.problem.variables import Variable
-from fastrbf.cli.sheets.layout import SheetOptions
 from fastrbf.cli.sheets.results import ResultColumns, read_entries
+from fastrbf.cli.tables.table import TableOptions
 
 VARIABLES = [Variable("heat", 100, 250), Variable("time", 0, 60)]
 HEADER = "sample,heat,time,value\n"
@@ -19,7 +19,7 @@ def read(tmp_path):
     def read(text, variables=VARIABLES, **options):
         (path := tmp_path / "d.csv").write_text(text, "utf-8")
         columns = ResultColumns({"value": "value"}, ["value"])
-        entries, notes = read_entries(path, variables, columns, SheetOptions(**options))
+        entries, notes = read_entries(path, variables, columns, TableOptions(**options))
         return [entry.results["value"] for entry in entries], "\n".join(notes)
 
     return read
@@ -105,15 +105,31 @@ def test_whatever_is_left_out_is_listed(read):
     text = f"Bakes\n\n{HEADER}# oven cleaned, twice, at 9, by us\n{ROWS}{HEADER}Signed J.\n"
     assert read(text) == (
         VALUES,
-        "Left out above the header: row 1\n"
+        "Read row 5-8\n"
+        "Left out around the table: row 1, 9\n"
         "Left out as a comment: row 4 ('# oven cleaned')\n"
-        "Left out as a repeated header: row 9 ('sample')\n"
         "Left out as a note: row 10 ('Signed J.')\n"
         "Columns not used: 'sample'",
     )
     assert "as a comment: row 3" in read(unnamed(HEADER + ROWS).replace("170", "# 170"))[1]
 
 
+@pytest.mark.parametrize("gap", ["", "\n"])
+@pytest.mark.parametrize("note", ["day two, new oven, hot, dry", "new oven from here", "# a,b,c,d"])
+def test_a_note_does_not_end_the_table(read, note, gap):
+    assert read(f"{HEADER}{ROWS}{gap}{note}\n{ROWS}")[0] == VALUES * 2
+
+
+@pytest.mark.parametrize("other", ["sample,mass,length,volt\n", "Gauges\nname,low,high,gain\n"])
+def test_another_table_adds_no_results(read, other):
+    assert read(f"{other}B1,150,9,1\n\n{HEADER}{ROWS}\n{other}B2,150,9,1\n")[0] == VALUES
+
+
+def test_a_flawed_row_is_no_header(read):
+    with pytest.raises(ValueError, match="row 7, column"):
+        read(f"{HEADER}{ROWS}\nB1,160 K,12 s,4 N\n{ROWS}")
+
+
 def test_a_second_table_in_another_order_is_refused(read):
-    with pytest.raises(ValueError, match="row 6: a second header"):
+    with pytest.raises(ValueError, match=r"lines 2-5, lines 7.*--table"):
         read(HEADER + ROWS + "sample,time,heat,value\nB1,20,200,1\n")

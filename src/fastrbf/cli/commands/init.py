@@ -4,16 +4,18 @@ import json
 import math
 import re
 import shlex
+import unicodedata
 from argparse import Namespace
 from pathlib import Path
 from typing import NamedTuple
 
-from fastrbf.cli.numerals import MARKS, is_number, means_failure, typed_number
+from fastrbf._files import write_whole
+from fastrbf.cli.numerals import is_number, means_failure, typed_number
 from fastrbf.cli.problem.outputs import NOISE, VALUE
 from fastrbf.cli.problem.variables import RESERVED_NAMES, Variable
-from fastrbf.cli.sheets.layout import DataRows, SheetOptions, find_data
+from fastrbf.cli.sheets.layout import DataRows, find_data
 from fastrbf.cli.sheets.results import open_table
-from fastrbf.cli.sheets.table import UNIT, Table, Wanted
+from fastrbf.cli.tables.table import UNIT, Table, TableOptions, Wanted, cell_at
 from fastrbf.cli.text import fold, listed, spellings, suggestion
 
 _SHEET_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls")
@@ -22,6 +24,7 @@ _RECORD_KEEPING = re.compile(
     r"|date|timestamp|operator|notes?|comments?|remarks?|status|phase|error|front"
 )
 _DATE = re.compile(r"\d{1,4}([-/.])\d\d?\1\d{1,4}\b")
+_LEAST_COUNTER = 5  # Fewer numbers in a row may well be settings.
 _TEMPLATE = """\
 # A problem for fastrbf. `fastrbf check {name}` validates it.
 
@@ -67,15 +70,14 @@ class _Draft(NamedTuple):
 
 def init(arguments: Namespace) -> None:
     """Write a new problem file."""
-    path, sheet = arguments.problem, arguments.table
+    path, sheet = arguments.problem, arguments.csv
     if path.suffix.lower() in _SHEET_SUFFIXES:
         path, sheet = sheet or Path("problem.toml"), path
     if path.exists():
         raise ValueError(f"{path} exists: name a new file")
     example = _Draft([Variable("width", 1, 10), Variable("height", 1, 20)], [], [])
     draft, notes = (example, []) if sheet is None else _from_table(sheet, arguments)
-    with open(path, "x", encoding="utf-8") as file:
-        file.write(_render(draft, path))
+    write_whole(path, _render(draft, path).encode())
     print(
         *notes, f"Wrote {path}. Edit it, and then: fastrbf check {shlex.quote(str(path))}", sep="\n"
     )
@@ -86,15 +88,12 @@ def init(arguments: Namespace) -> None:
 
 
 def _from_table(path: Path, arguments: Namespace) -> tuple[_Draft, list[str]]:
-    mark = MARKS[arguments.decimal]
-    options = SheetOptions(
-        arguments.encoding, mark, arguments.sheet, arguments.keep_rows, arguments.skip_rows
-    )
-    table = open_table(path, Wanted(words=None), options)
-    if not table.header.cells:
-        raise ValueError(f"{table.name} has no header to name its columns")
+    options = TableOptions.among(vars(arguments))
+    table = open_table(path, Wanted(), options)
     numeric = {name: _is_numeric(table, index) for name, index in table.columns.items()}
-    columns = [name for name in numeric if not _RECORD_KEEPING.fullmatch(fold(name))]
+    unwanted = [_find(name, list(numeric)) for name in arguments.skip_columns]
+    unwanted += filter(lambda name: _RECORD_KEEPING.fullmatch(fold(name)), numeric)
+    columns = [name for name in numeric if name not in unwanted]
     outputs = [_find(name, list(numeric)) for name in arguments.outputs]
     outputs = outputs or _likely_outputs([name for name in columns if numeric[name]], table)
     noise = [name for name in columns if fold(name) == NOISE and name not in outputs]
@@ -103,9 +102,7 @@ def _from_table(path: Path, arguments: Namespace) -> tuple[_Draft, list[str]]:
     if not inputs:
         raise ValueError(f"{table.name} has no column of settings beside {listed(outputs)}")
     skipped = [name for name in numeric if name not in (*inputs, *outputs, *noise)]
-    table.header = table.header._replace(
-        columns={name: table.header.columns[name] for name in (*inputs, *outputs)}
-    )
+    table.columns = {name: table.columns[name] for name in (*inputs, *outputs)}
     data = find_data(table, [_unbounded(name, numeric[name], table) for name in inputs], options)
     names = _names([*inputs, *outputs])
     variables = [_spanning(names[name], name, numeric[name], table, data) for name in inputs]
@@ -114,12 +111,15 @@ def _from_table(path: Path, arguments: Namespace) -> tuple[_Draft, list[str]]:
         f"Variables, with the ranges in the table: {listed([v.name for v in variables])}",
         f"Outputs, the first to be minimised (--outputs names others): {listed(draft.outputs)}",
     ]
+    for variable in variables:
+        forms = [fold(choice).removesuffix(".") for choice in variable.choices]
+        if alike := [c for c, f in zip(variable.choices, forms, strict=True) if forms.count(f) > 1]:
+            notes.append(f"Choices kept apart, though they may mean the same: {listed(alike)}")
     return draft, [*notes, *data.notes]
 
 
 def _cells(table: Table, index: int) -> list[str]:
-    cells = (row[index] for row in table.rows.values() if index < len(row))
-    return [cell for cell in cells if cell.strip()]
+    return list(filter(None, table.cells(index)))
 
 
 def _is_numeric(table: Table, index: int) -> bool:
@@ -142,11 +142,17 @@ def _likely_outputs(numeric: list[str], table: Table) -> list[str]:
 
 
 def _is_usable(heading: str, is_numeric: bool, table: Table) -> bool:
-    """Dates are no choices, nor is text in which nothing repeats: that is a name or a note."""
+    """Dates and counters are no settings, nor is text in which nothing repeats, such as names."""
     cells = _cells(table, table.columns[heading])
-    if not is_numeric and all(map(_DATE.match, cells)):
+    counts = [int(cell) for cell in cells if cell.isdecimal()]
+    is_counter = len(counts) >= _LEAST_COUNTER and counts == [
+        *range(counts[0], counts[0] + len(counts))
+    ]
+    if (is_counter and len(counts) >= sum(map(is_number, cells)) - 1) or (
+        not is_numeric and all(map(_DATE.match, cells))
+    ):
         return False
-    is_filled = 2 * len(cells) > len(table.rows)
+    is_filled = 2 * len(cells) > len(table.lines)
     is_free = fold(heading) not in RESERVED_NAMES and not re.search("[{}:=]", heading)
     return is_free and is_filled and (is_numeric or len(set(map(fold, cells))) < len(cells))
 
@@ -156,8 +162,8 @@ def _unbounded(heading: str, is_numeric: bool, table: Table) -> Variable:
     if is_numeric:
         return Variable(heading, -math.inf, math.inf)
     index = table.columns[heading]
-    rows = (row for row in table.rows.values() if index < len(row) and any(map(is_number, row)))
-    return Variable(heading, choices=tuple({row[index].strip() for row in rows} - {""}))
+    rows = (line.cells for line in table.lines if any(map(is_number, line.cells)))
+    return Variable(heading, choices=tuple({cell_at(row, index) for row in rows} - {""}))
 
 
 def _names(headings: list[str]) -> dict[str, str]:
@@ -172,8 +178,8 @@ def _spanning(name: str, heading: str, is_numeric: bool, table: Table, data: Dat
     if not cells:
         raise ValueError(f"{table.name}: column {heading!r} has no data")
     if not is_numeric:
-        spelt = {fold(cell): cell.removeprefix("'") for cell in reversed(cells.values())}
-        return Variable(name, choices=tuple(sorted(spelt.values())))
+        choices = {unicodedata.normalize("NFC", cell.removeprefix("'")) for cell in cells.values()}
+        return Variable(name, choices=tuple(sorted(choices)))
     values = []
     for number, cell in cells.items():
         try:
@@ -181,7 +187,9 @@ def _spanning(name: str, heading: str, is_numeric: bool, table: Table, data: Dat
             if not math.isfinite(values[-1]):
                 raise ValueError(f"{cell!r} is not a finite number")
         except ValueError as error:
-            raise ValueError(f"{table.name}, row {number}, column {heading!r}: {error}") from None
+            where = f"{table.name}, row {number}, column {heading!r}"
+            hint = f"If it is no setting, add --skip-columns {shlex.quote(heading)}"
+            raise ValueError(f"{where}: {error}. {hint}") from None
     return Variable(name, min(values), max(values), integer=not any(v % 1 for v in values))
 
 

@@ -10,9 +10,9 @@ from fastrbf.cli.lab.typed import read_named, read_told, typed_mark
 from fastrbf.cli.numerals import MARKS
 from fastrbf.cli.problem.file import ProblemFile, read_problem
 from fastrbf.cli.problem.outputs import MISFIT, NOISE
-from fastrbf.cli.sheets.layout import SheetOptions
 from fastrbf.cli.sheets.results import Entry, ResultColumns, read_entries
 from fastrbf.cli.sheets.writing import check_format, save_sheet
+from fastrbf.cli.tables.table import TableOptions
 from fastrbf.cli.text import fold, listed
 
 if TYPE_CHECKING:
@@ -49,7 +49,7 @@ def ask(arguments: Namespace) -> int:
     if arguments.count and earlier:
         print(f"Still open from before: {listed(list(earlier))}", file=sys.stderr)
     if sheet and points:
-        save_sheet(sheet, _blank_sheet(problem, points, sizes), arguments.decimal, replace=False)
+        save_sheet(sheet, _blank_sheet(problem, points, sizes), arguments.decimal)
     return 1 if arguments.count and not new else 0
 
 
@@ -111,13 +111,7 @@ def _read_sheet(
     ]
     noise = _noise_name(problem, arguments.noise_column)
     columns = ResultColumns(headings, required, noise, bool(arguments.noise_column), ids)
-    options = SheetOptions(
-        arguments.encoding,
-        MARKS[arguments.decimal],
-        arguments.sheet,
-        arguments.keep_rows,
-        arguments.skip_rows,
-    )
+    options = TableOptions.among(vars(arguments))
     return read_entries(arguments.csv, problem.variables, columns, options)
 
 

@@ -1,12 +1,14 @@
 """`fastrbf plot` and `report`."""
 
-import importlib.util
+import io
 from argparse import Namespace
 from typing import Any
 
+from fastrbf._files import write_whole
 from fastrbf.cli.problem.file import ProblemFile
 from fastrbf.cli.sheets.measurements import read_measurements
 from fastrbf.cli.snapshots import load_snapshot, locate_journal
+from fastrbf.cli.text import require
 
 _ON_AXES = ("convergence", "contour", "loo", "importances", "parallel", "timeline")
 _KINDS_THAT_TAKE = {
@@ -17,7 +19,7 @@ _KINDS_THAT_TAKE = {
 
 def plot(arguments: Namespace) -> None:
     """Save a picture of a run."""
-    _require("matplotlib", "plot")
+    require("matplotlib", "plot")
     (path, problem), kind = locate_journal(arguments), arguments.kind
     options = _matched_curve(problem) if kind == "fit" else {}
     for name, kinds in _KINDS_THAT_TAKE.items():
@@ -34,13 +36,15 @@ def plot(arguments: Namespace) -> None:
     options |= {"ax": figure.add_subplot()} if kind in _ON_AXES else {"figure": figure}
     getattr(pictures, "leave_one_out" if kind == "loo" else kind)(snapshot, **options)
     output = arguments.output or path.with_name(f"{path.stem}-{kind}.png")
-    figure.savefig(output, dpi=130)
+    output = output if output.suffix else output.with_suffix(".png")
+    figure.savefig(picture := io.BytesIO(), format=output.suffix[1:], dpi=130)
+    write_whole(output, picture.getvalue())
     print(f"Saved {output}")
 
 
 def report(arguments: Namespace) -> None:
     """Write the page that explains a run, once or whenever its journal changes."""
-    _require("plotly", "report")
+    require("plotly", "report")
     path, problem = locate_journal(arguments)
     output = arguments.output or path.with_suffix(".html")
     options = {"title": path.stem, **_matched_curve(problem)}
@@ -56,16 +60,9 @@ def report(arguments: Namespace) -> None:
     print(f"Saved {output}")
 
 
-def _require(module: str, extra: str) -> None:
-    if importlib.util.find_spec(module) is None:
-        raise ValueError(
-            f"this needs {module}: run pip install '.[{extra}]' in fastrbf's source folder"
-        )
-
-
 def _matched_curve(problem: ProblemFile | None) -> dict[str, Any]:
     """The first curve that has measurements, to draw against them."""
-    for name, (values, positions, _) in read_measurements(problem).items() if problem else ():
+    for name, (values, positions, *_) in read_measurements(problem).items() if problem else ():
         if isinstance(values, list):
             return {"output": name, "measured": values, "at": positions}
     return {}

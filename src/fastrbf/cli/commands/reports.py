@@ -83,4 +83,4 @@ def export(arguments: Namespace) -> None:
     if arguments.output is None:
         write_csv(sys.stdout, history_table(snapshot), arguments.decimal)
     else:
-        save_sheet(arguments.output, history_table(snapshot), arguments.decimal, replace=True)
+        save_sheet(arguments.output, history_table(snapshot), arguments.decimal)

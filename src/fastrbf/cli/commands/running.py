@@ -20,7 +20,7 @@ def run(arguments: Namespace) -> int:
     """Optimise the problem's program."""
     problem = read_problem(arguments.problem)
     program = Program(problem)
-    given = {key: getattr(arguments, key) for key in ("max_evals", "workers")}
+    given = {key: getattr(arguments, key) for key in ("max_evals", "workers", "keep_evaluations")}
     keywords = problem.running | {key: value for key, value in given.items() if value is not None}
     bar = sys.stderr.isatty() and not arguments.quiet
     log = _Log(program, every=not (bar or arguments.quiet))
@@ -85,7 +85,7 @@ class _Log:
         self._program, self._every = program, every
         self._doubts: set[str] = set()
         for measurements in program.measurements.values():
-            self._warn(measurements.notes)
+            self._warn(measurements.notes[1:])
 
     def __call__(self, result: Any) -> None:
         from tqdm import tqdm
@@ -122,17 +122,18 @@ def check(arguments: Namespace) -> int:
     from fastrbf.run.journal.snapshot import take_snapshot
     from fastrbf.run.study import Study
 
-    settings = read_settings(**library_keywords(problem, measurements))
+    notes: list[str] = []
+    settings = read_settings(**library_keywords(problem, measurements, notes.append))
     Study(settings)
     if problem.journal.exists() and problem.journal.stat().st_size:
         take_snapshot(problem.journal, settings)
-    print(f"{problem.path} is valid. {_describe(problem)}")
+    print(f"{problem.path} is valid. {_describe(problem)}", *notes, sep="\n  ")
     for name, measured in measurements.items():
         print(f"{name} is matched to {short(measured.values)}", *measured.notes, sep="\n  ")
     if program is None:
         print(f"It has no [program] to run. `fastrbf ask {problem.path}` proposes experiments.")
         return 0
-    return _try_program(problem, program)
+    return _try_program(problem, program, arguments.keep_evaluations)
 
 
 def _describe(problem: ProblemFile) -> str:
@@ -149,7 +150,7 @@ def _describe(problem: ProblemFile) -> str:
     return f"It has {counts}, and will {', '.join(aims)}."
 
 
-def _try_program(problem: ProblemFile, program: Program) -> int:
+def _try_program(problem: ProblemFile, program: Program, keep_evaluations: bool) -> int:
     """A failure now is likelier the set-up's than the point's, so the point stays pending."""
     program.stops_on_error, evaluated = True, []
 
@@ -157,14 +158,14 @@ def _try_program(problem: ProblemFile, program: Program) -> int:
         evaluated.append(result.history[-1].x)
         return True
 
-    before, failure = program.folders.newest(), None
-    limits = {key: value for key, value in problem.running.items() if key == "max_time"}
+    before, failure = program.folders.latest(), None
+    given = {"max_time": problem.running.get("max_time"), "keep_evaluations": keep_evaluations}
     try:
-        result = _minimize(problem, program, workers=1, progress=False, callback=stop, **limits)
+        result = _minimize(problem, program, workers=1, progress=False, callback=stop, **given)
         failure = result.history.error[-1] if evaluated else None
     except ProgramFailed as error:
         failure = str(error)
-    folder = program.folders.latest(evaluated[0]) if evaluated else program.folders.newest()
+    folder = program.folders.latest(*evaluated[:1])
     if not evaluated and failure is None:
         print(f"Nothing was evaluated. {result.message}")
         folder = folder if result.x is None else program.folders.latest(result.x)
@@ -172,6 +173,8 @@ def _try_program(problem: ProblemFile, program: Program) -> int:
     if failure is not None:
         sys.stdout.flush()
         print(f"fastrbf: the program failed: {failure}", file=sys.stderr)
+        if is_read and failure.startswith("exit code"):
+            print("If that code means success, list it in success_codes.", file=sys.stderr)
         if not evaluated and folder != before:
             print("The point stays pending: the next check or run takes it up.", file=sys.stderr)
     elif evaluated:
@@ -183,11 +186,12 @@ def _try_program(problem: ProblemFile, program: Program) -> int:
 
 
 def _show_readings(problem: ProblemFile, program: Program, folder: Path) -> bool:
-    values, faults, doubts = program.read(folder)
+    values, faults, doubts, lines = program.read(folder)
     print(f"In {folder}, for {describe_point(program.folders.point_of(folder) or {})}:")
     for output in problem.outputs:
         if output.name in values:
-            print(f"  {output.name} = {short(values[output.name])}, from {place(output)}")
+            line = f", line {lines[output.name]()}" if output.name in lines else ""
+            print(f"  {output.name} = {short(values[output.name])}, from {place(output)}{line}")
         else:
             print(f"  {output.name} was not read: {faults[output.name]}")
     for doubt in doubts:

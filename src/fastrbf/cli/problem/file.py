@@ -22,7 +22,7 @@ _SEARCH_KEYS: Keys = {
     "noisy": (bool,),
     "patience": (int,),
     "x0": (dict, list, str),
-    "candidates": (str,),
+    "candidates": (str, dict),
 }
 _RUN_KEYS: Keys = {"workers": (int,), "batch_size": (int,), "max_time": NUMBER}
 _TOP_KEYS: Keys = {
@@ -50,6 +50,7 @@ _PROGRAM_KEYS: Keys = {
     "pattern": (str,),
     "timeout": NUMBER,
     "retries": (int,),
+    "success_codes": (list,),
     "on_error": (str,),
 }
 _SCHEDULER_KEYS: Keys = {"scheduler": (str,), "scheduler_file": (str,)}
@@ -152,6 +153,8 @@ def _read_program(table: dict[str, Any]) -> dict[str, Any]:
         )
     if not table.get("timeout", 1) > 0:
         raise ValueError(f"timeout must be above 0 seconds, not {table['timeout']}")
+    if {*map(type, table.get("success_codes", [0]))} != {int}:
+        raise ValueError("success_codes must hold exit codes, as in success_codes = [0, 1]")
     if table.get("on_error", "skip") not in ("skip", "raise"):
         raise ValueError(f'on_error must be "skip" or "raise", not {table["on_error"]!r}')
     return {**table, "command": command}

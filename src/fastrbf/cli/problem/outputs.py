@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from fastrbf.cli.problem.syntax import NUMBER, Keys, check_table
+from fastrbf.cli.tables.dates import ORDERS
 from fastrbf.cli.text import fold, suggestion
 
 VALUE = "value"  # The only output of a problem without [outputs].
@@ -25,10 +26,27 @@ _OUTPUT_KEYS: Keys = {
     "size": (int,),
     "match": (dict, list, *NUMBER),
     "sigma": NUMBER,
+    "table": (int,),
+    "skip_text": (str,),
+    "dates": (str,),
 }
-_MATCH_KEYS: Keys = {"file": (str,), "column": (int, str), "along": (int, str), "sheet": (str,)}
+_SHEET_KEYS: Keys = {
+    **dict.fromkeys(("file", "sheet", "encoding", "decimal", "skip_text"), (str,)),
+    **dict.fromkeys(("keep_rows", "skip_rows"), (list,)),
+    "table": (int,),
+}
+_MATCH_KEYS: Keys = {
+    **_SHEET_KEYS,
+    **{key: _OUTPUT_KEYS[key] for key in ("column", "along", "dates")},
+    "where": (dict,),
+    "missing": (*NUMBER, str, list),
+}
+_WORDS = {"decimal": ("point", "comma"), "dates": ORDERS}
 _LIMIT_KEYS: Keys = {"low": NUMBER, "high": NUMBER, "tolerance": NUMBER}
-_LIMITS_ADVICE = dict.fromkeys(_LIMIT_KEYS, "Limits belong under [limits].")
+_ADVICE = {
+    **dict.fromkeys(_MATCH_KEYS, "It belongs in its match."),
+    **dict.fromkeys(_LIMIT_KEYS, "Limits belong under [limits]."),
+}
 
 
 @dataclass(frozen=True)
@@ -46,6 +64,9 @@ class Output:
     size: int | None = None
     match: Any = None
     sigma: float = 1.0
+    table: int | None = None
+    skip_text: str | None = None
+    dates: str | None = None
 
 
 @dataclass(frozen=True)
@@ -80,16 +101,33 @@ def _read_output(name: str, entry: Any, file: dict[str, str], variables: list[st
     if fold(name) in ("", "id") or name in variables or "=" in name:
         raise ValueError(f"{where} needs another name: this is reserved, a variable's, or holds =")
     entry = {"label": entry} if isinstance(entry, str) else entry
-    entry = file | check_table(entry, _OUTPUT_KEYS, where, advice=_LIMITS_ADVICE)
+    entry = file | check_table(entry, _OUTPUT_KEYS, where, advice=_ADVICE)
+    _check_words(entry, where)
     if not entry.keys() & _FINDERS:
         entry["key" if entry.get("file", "").lower().endswith(".json") else "label"] = name
     if isinstance(match := entry.get("match"), dict):
-        entry["match"] = check_table(match, _MATCH_KEYS, f"the match of {where}", required="file")
+        entry["match"] = read_sheet_keys(match, f"the match of {where}", _MATCH_KEYS)
     elif isinstance(match, list) and not (match and all(type(v) in NUMBER for v in match)):
         raise ValueError(f"the match of {where} must hold one or more numbers")
     if "sigma" in entry and (match is None or not entry["sigma"] > 0):
         raise ValueError(f"sigma in {where} must be above 0, and needs a match")
     return _checked(Output(name, **entry), where)
+
+
+def read_sheet_keys(entry: Any, where: str, keys: Keys = _SHEET_KEYS) -> dict[str, Any]:
+    """Read the table that names a sheet and says how to read it."""
+    entry = check_table(entry, keys, where, required="file")
+    _check_words(entry, where)
+    if min((n for n in map(entry.get, ("column", "along")) if isinstance(n, int)), default=1) < 1:
+        raise ValueError(f"in {where}, columns count from 1")
+    missing = entry.get("missing", [])
+    return entry | {"missing": missing if isinstance(missing, list) else [missing]}
+
+
+def _check_words(entry: dict[str, Any], where: str) -> None:
+    for key, words in _WORDS.items():
+        if entry.get(key, words[0]) not in words:
+            raise ValueError(f"{key} in {where} is one of {', '.join(words)}")
 
 
 def _checked(output: Output, where: str) -> Output:

@@ -1,9 +1,10 @@
-"""TOML as people save and paste it, and the keys and types of its tables."""
+"""The TOML of a problem file, and the keys and types of its tables."""
 
+import contextlib
 import math
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -14,17 +15,13 @@ from fastrbf.cli.text import read_text, suggestion
 Keys: TypeAlias = Mapping[str, tuple[type, ...]]
 NUMBER = (int, float)
 
-_STRING_OR_COMMENT = re.compile(
-    r'("""(?:\\.|[^\\])*?"{3,5}' r"|'''.*?'{3,5}" r'|"(?:\\.|[^"\\\n])*"' r"|'[^'\n]*')|#[^\n]*",
-    re.DOTALL,
-)
-_CODE_FENCE = re.compile(r"^[ \t]*```\w*[ \t]*$", re.MULTILINE)
-_PASTED = str.maketrans("\u00a0\u2007\u2009\u202f\u3000\u200b\ufeff−", "       -")
-_UNDECODED = re.compile("[\udc80-\udcff]")
+_KEY_PART = r"""[ \t]*+(?:[\w-]++|"(?:\\.|[^"\\\n])*+"|'[^'\n]*+')[ \t]*+\."""
+_DEEP_KEY = re.compile(rf"\.(?:{_KEY_PART}){{{LIMITS.key_parts}}}")
 _HINTS = {
     "[“”‘’]": "Use straight quotes.",
-    "[\u2000-\u200a]": "It holds an unusual space: type it again.",
-    "–": "Use a plain - for minus.",
+    "```": "Remove the code fence.",
+    "[\u00a0\u2000-\u200b\u202f\u3000\ufeff]": "It holds an unusual space: type it again.",
+    "[–−]": "Use a plain - for minus.",
     r"\\": "Write a path with / or in 'single quotes'.",
     r"=\s*-?\d+,\d": "Use a decimal point.",
     r"=\s*(#.*)?$": "The value is missing.",
@@ -42,25 +39,40 @@ _TYPE_NAMES = {
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    """Parse a file. Code fences, pasted spaces and the encoding of comments do not matter."""
-    written = read_text(path, LIMITS.problem_mib, errors="surrogateescape")
-    text = _tidy(written)
-    if undecoded := _UNDECODED.search(text):
-        line = text.count("\n", 0, undecoded.start()) + 1
-        raise ValueError(f"{path}, line {line}: not valid UTF-8. Save the file as UTF-8.")
+    """Parse a file. Only its comments may be in a legacy code page, as that is a guess."""
+    text, encoding = read_text(path, LIMITS.problem_mib)
+    if _DEEP_KEY.search(text):
+        raise ValueError(f"{path} has a key of more than {LIMITS.key_parts} dotted parts")
     try:
-        return tomllib.loads(text)
+        top = tomllib.loads(text)
+        is_guessed = not (encoding.startswith("utf") or repr(top).isascii()) or "\ufffd" in repr(
+            top
+        )
     except tomllib.TOMLDecodeError as error:
-        raise ValueError(f"{path} is not valid TOML: {error}{_quote(written, error)}") from None
+        raise ValueError(f"{path} is not valid TOML: {error}{_quote(text, error)}") from None
     except RecursionError:
         raise ValueError(f"{path} is nested too deeply") from None
+    if is_guessed:
+        raise ValueError(f"{path} is not valid UTF-8. Save the file as UTF-8.")
+    return top
 
 
-def _tidy(text: str) -> str:
-    """Drop comments and mend what lies between strings. Every line keeps its number."""
-    parts = _STRING_OR_COMMENT.split(text)
-    parts[::2] = [_CODE_FENCE.sub("", part.translate(_PASTED)) for part in parts[::2]]
-    return "".join(filter(None, parts))
+@contextlib.contextmanager
+def flags_as_keys(place: str) -> Iterator[None]:
+    """For a table that the problem file names, an error's advice is a key and not a flag."""
+
+    def key(match: re.Match[str]) -> str:
+        name, value = match[1].replace("-", "_"), (match[2] or "").strip()
+        value = f'"{value}"' if value.isalpha() else f"[{value}]" if "rows" in name else value
+        return f"{name} = {value}" if match[2] else f"the key {name}"
+
+    try:
+        yield
+    except ValueError as error:
+        text, count = re.subn(
+            r"(?<= )--([a-z-]+)=?( ?(?:-?[\d.e+]*\d|point|comma)\b)?", key, str(error)
+        )
+        raise ValueError(text + f" (Such keys go {place}.)" * bool(count)) from None
 
 
 def _quote(text: str, error: Exception) -> str:

@@ -3,15 +3,15 @@
 import contextlib
 import json
 import os
-import re
 from pathlib import Path
 from typing import Any
 
 from fastrbf.cli.limits import LIMITS
-from fastrbf.cli.text import marked_encoding
+from fastrbf.cli.text import decoded, encoding_of
 
 STDOUT, STDERR, POINT = "fastrbf.stdout", "fastrbf.stderr", "fastrbf.point.json"
-DOUBTS, _UNREAD = "fastrbf.doubts", "fastrbf.unread"
+_UNREAD = "fastrbf.unread"
+COPIED_IN = 946_684_800  # The time of change that marks a result file as older than the run.
 
 
 class Folders:
@@ -31,17 +31,12 @@ class Folders:
                 (folder / POINT).write_text(json.dumps(point) + "\n")
                 return folder
 
-    def latest(self, point: dict[str, Any]) -> Path | None:
-        """The folder of the latest attempt at a point, if it is still there."""
+    def latest(self, point: dict[str, Any] | None = None) -> Path | None:
+        """The folder of the latest attempt at a point, or at any, if it is still there."""
         for number in sorted(self._numbers(), reverse=True) if self.root.is_dir() else ():
-            if self.point_of(folder := self.root / f"{number:04d}") == point:
+            if point in (None, self.point_of(folder := self.root / f"{number:04d}")):
                 return folder
         return None
-
-    def newest(self) -> Path | None:
-        """The folder of the latest attempt at any point."""
-        numbers = self._numbers() if self.root.is_dir() else []
-        return self.root / f"{max(numbers):04d}" if numbers else None
 
     @staticmethod
     def point_of(folder: Path) -> Any:
@@ -51,10 +46,10 @@ class Folders:
         except (OSError, ValueError):
             return None
 
-    def unread(self, inputs: str) -> list[tuple[Any, Path]]:
-        """Points and folders where the program ended well on these inputs, but reading failed."""
+    def unread(self, inputs: list[str]) -> list[tuple[Any, Path]]:
+        """Points and folders where the program ended on such inputs, but was not read."""
         marks = sorted(self.root.glob(f"*/{_UNREAD}"))
-        return [(self.point_of(m.parent), m.parent) for m in marks if m.read_text() == inputs]
+        return [(self.point_of(m.parent), m.parent) for m in marks if m.read_text() in inputs]
 
     def _numbers(self) -> list[int]:
         return [int(name) for name in os.listdir(self.root) if name.isdecimal()]
@@ -86,13 +81,8 @@ def describe_folder(folder: Path) -> str:
 
 
 def read_tail(path: Path, size: int) -> str:
-    """The last bytes of a file as text, with plain line ends and no colours."""
+    """The last bytes of a file as text."""
     with open(path, "rb") as file:
-        head = file.read(4096)
-        start = max(file.seek(0, os.SEEK_END) - size, 0) // 4 * 4
-        file.seek(start)
+        file.seek(max(file.seek(0, os.SEEK_END) - size, 0) // 4 * 4)  # UTF-32 has the widest signs.
         data = file.read()
-    encoding = marked_encoding(head) or "utf-8"
-    text = data.decode(encoding, "replace").lstrip("\ufeff")
-    text = re.sub(r"\x1b\[[\d;]*m", "", text)
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    return decoded(data, encoding_of(data[: LIMITS.sampled_bytes]))

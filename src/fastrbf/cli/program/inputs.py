@@ -1,5 +1,6 @@
 """What a program is given: its arguments, its filled templates and its copied files."""
 
+import codecs
 import hashlib
 import os
 import re
@@ -13,7 +14,8 @@ from fastrbf.cli.limits import LIMITS
 from fastrbf.cli.problem.file import ProblemFile
 from fastrbf.cli.problem.outputs import inside_folder
 from fastrbf.cli.program.executables import check_arguments, find_executable
-from fastrbf.cli.text import as_text, marked_encoding, read_bytes
+from fastrbf.cli.program.folders import COPIED_IN
+from fastrbf.cli.text import as_text, encoding_of, listed, read_bytes
 
 _PLACEHOLDER = re.compile(r"(?<!\$)\{([^{}:\n]+)(?::([^{}\n]*))?\}")
 
@@ -40,11 +42,11 @@ class Inputs:
             if not source.exists() or folders.resolve().is_relative_to(source.resolve()):
                 raise ValueError(f"cannot copy {source}: it is missing, or holds the evaluations")
         self._runs_own_copy = False
-        results = {os.path.normpath(output.file) for output in problem.outputs if output.file}
-        self._command = self._locate(table["command"], results, problem.cluster is not None)
+        self._results = {os.path.normpath(o.file) for o in problem.outputs if o.file}
+        self._command = self._locate(table["command"], problem.cluster is not None)
         self._check_placeholders(folders)
 
-    def _locate(self, command: list[str], results: set[str], remote: bool) -> list[str]:
+    def _locate(self, command: list[str], remote: bool) -> list[str]:
         """The program runs in its own folder, so it and its script get absolute paths."""
         first, *rest = command
         own = {source.name: source for source in self._copies}
@@ -59,7 +61,7 @@ class Inputs:
                 raise ValueError(f"the program {first!r} was not found, or is not executable")
             first = found or first
         script = os.path.normpath(rest[0]) if rest else ""
-        if script not in {*own, *results} and os.path.isfile(self._here / script):
+        if script not in {*own, *self._results} and os.path.isfile(self._here / script):
             rest[0] = str(self._here / rest[0])
         return [first, *rest]
 
@@ -119,24 +121,34 @@ class Inputs:
             filled = self._fill(text, self._completed(point))
             target.write_bytes(filled.encode(encoding, "surrogateescape"))
             target.chmod(mode | 0o600)
+        for stale in filter(Path.is_file, map(folder.joinpath, self._results)):
+            os.utime(stale, (COPIED_IN, COPIED_IN))
 
-    def describe(self) -> dict[str, str]:
-        """The command, and a digest of each of the user's files that shape the result."""
-        facts = {"command": self._written}
+    def describe(self, last_evaluation: tuple[float, float]) -> dict[str, str]:
+        """The command, and a digest of each of the user's files that shape the result.
+
+        An argument that changed between the times of the last evaluation is the program's own log.
+        """
+        from fastrbf.run.journal.code import describe_script
+
         named = [Path(self._fill(word, {})) for word in self._command]
-        files = {
-            "template": [template.source for template in self._templates.values()],
-            "copy": self._copies,
-            "file": [p for p in named if p.is_relative_to(self._here) and os.path.isfile(p)],
-        }
-        for kind, paths in files.items():
-            facts |= {f"{kind} {path.name}": f"version {_digest(path)}" for path in paths}
-        return facts
+        files = [("template", template.source) for template in self._templates.values()]
+        files += [("copy", source) for source in self._copies]
+        facts = {"command": self._written, "inputs": listed(sorted(p.name for _, p in files), 999)}
+        for path in (p for p in named if p.is_relative_to(self._here) and os.path.isfile(p)):
+            if path.suffix == ".py" and (syntax := describe_script(path.read_bytes())):
+                facts[f"script {path.name}"] = f"version {syntax}"
+            elif (
+                path == named[0]
+                or not last_evaluation[0] <= path.stat().st_mtime <= last_evaluation[1]
+            ):
+                files.append(("file", path))
+        return facts | {f"{kind} {path.name}": f"version {_digest(path)}" for kind, path in files}
 
 
 def _read_template(path: Path) -> _Template:
     data = read_bytes(path, LIMITS.template_mib)
-    encoding = marked_encoding(data) or "utf-8"
+    encoding = found if (found := encoding_of(data)).startswith(("utf-16", "utf-32")) else "utf-8"
     text = data.decode(encoding, "surrogateescape")
     return _Template(path, text, encoding, path.stat().st_mode & 0o777)
 
@@ -148,6 +160,8 @@ def _digest(path: Path) -> str:
             if (size := file.stat().st_size) > room:
                 digest.update(str(size).encode())
             else:  # A checkout on another system may change the line ends, and nothing else.
-                digest.update(file.read_bytes().replace(b"\r\n", b"\n"))
+                digest.update(
+                    file.read_bytes().removeprefix(codecs.BOM_UTF8).replace(b"\r\n", b"\n")
+                )
                 room -= size
     return digest.hexdigest()[:12]

@@ -35,13 +35,14 @@ class Unreadable(ValueError):
 
 
 class Found(NamedTuple):
-    """The text of a value, and what is doubtful about it."""
+    """The text of a value, where it starts, and what is doubtful about it."""
 
     text: str
+    start: int
     doubt: str | None = None
 
 
-def find_label(report: str, label: str, where: str) -> Found:
+def find_label(report: str, label: str, where: str, is_cut: bool) -> Found:
     """The value after the last whole occurrence of a label.
 
     Words before it may belong to it, or be prose. Such occurrences serve only if there is no other.
@@ -56,7 +57,7 @@ def find_label(report: str, label: str, where: str) -> Found:
         else:
             whole = match
             break
-    if not whole and not worded:
+    if not whole and (is_cut or not worded):
         longer = f", only {listed(list(dict.fromkeys(joined)), 5)}" if joined else ""
         raise Unreadable(f"{where} has no {label!r}{longer}")
     if not whole:
@@ -65,13 +66,13 @@ def find_label(report: str, label: str, where: str) -> Found:
             f"in {where}, {label!r} stands only at the end of {listed(longer_labels, 5)}. "
             f"The value is that of {worded[0][1]}: give the whole label to be sure."
         )
-        return Found(_whole_value(report, worded[0][0], 2), doubt)
+        return _whole_value(report, worded[0][0], 2, doubt)
     if before.endswith('"') and (nested := _in_json(report, label, where)) is not None:
-        return Found(nested)
+        return Found(nested, -1)
     if worded and worded[0][0][2] != whole[2]:
         doubt = f"in {where}, {label!r} is read, and not the later {worded[0][1]}"
-        return Found(_whole_value(report, whole, 2), doubt)
-    return Found(_whole_value(report, whole, 2))
+        return _whole_value(report, whole, 2, doubt)
+    return _whole_value(report, whole, 2)
 
 
 def _occurrences(report: str, label: str) -> Iterator[tuple[int, re.Match[str]]]:
@@ -92,11 +93,11 @@ def _occurrences(report: str, label: str) -> Iterator[tuple[int, re.Match[str]]]
 def find_pattern(report: str, pattern: str, where: str) -> Found:
     """The group of a regular expression's last match."""
     for match in collections.deque(re.finditer(pattern, report, re.MULTILINE), maxlen=1):
-        return Found(_whole_value(report, match, 1))
+        return _whole_value(report, match, 1)
     raise Unreadable(f"{where} has no {pattern!r}")
 
 
-def _whole_value(report: str, match: re.Match[str], group: int) -> str:
+def _whole_value(report: str, match: re.Match[str], group: int, doubt: str | None = None) -> Found:
     """A value without its punctuation, but with any part of its number that the match left out."""
     (start, end), text = match.span(group), (match[group] or "").strip()
     if start == match.start() and (before := _START.search(report, max(start - 3, 0), start)):
@@ -105,7 +106,7 @@ def _whole_value(report: str, match: re.Match[str], group: int) -> str:
         is_short = re.fullmatch(r"[-+]?[1-9]\d{0,2}", text)
         rest = _REST.match(report, end) or (is_short and _GROUP.match(report, end))
         text += f"…{rest[0]}" if rest else ""
-    return text.rstrip(",;)]}\"'").removesuffix(".")
+    return Found(text.rstrip(",;)]}\"'").removesuffix("."), start, doubt)
 
 
 def last_json(report: str) -> Any:
@@ -124,26 +125,23 @@ def last_json(report: str) -> Any:
 
 
 def _in_json(report: str, label: str, where: str) -> str | None:
-    """In JSON a key's whole label is its path, so the outermost one is meant."""
-    values = dict(_paths_to(last_json(report), label, ()))
-    if not values:
-        return None
-    paths = [path for path in values if len(path) == min(map(len, values))]
-    if len(paths) > 1:
-        raise Unreadable(
-            f"{label!r} is ambiguous in {where}: choose one of "
-            f"{listed(['.'.join(path) for path in paths], 5)} with key, under [outputs]"
-        )
-    return str(values[paths[0]])
+    """In JSON the outermost key is meant. A list's entries share a path, so its last one counts."""
+    level = [("", last_json(report))]
+    while level := [entry for path, node in level for entry in _children(path, node)]:
+        values = {
+            p: v for p, v in level if p.endswith(f".{label}") and not isinstance(v, dict | list)
+        }
+        if len(values) > 1:
+            raise Unreadable(
+                f"{label!r} is ambiguous in {where}: choose one of "
+                f"{listed([path[1:] for path in values], 5)} with key, under [outputs]"
+            )
+        if values:
+            return str(*values.values())
+    return None
 
 
-def _paths_to(node: Any, key: str, path: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], Any]]:
-    """The entries of a list share a path, so that the last of a series counts."""
+def _children(path: str, node: Any) -> list[tuple[str, Any]]:
     if isinstance(node, dict):
-        for name, child in node.items():
-            if name == key and not isinstance(child, dict | list):
-                yield (*path, name), child
-            yield from _paths_to(child, key, (*path, name))
-    elif isinstance(node, list):
-        for child in node:
-            yield from _paths_to(child, key, (*path, "-1"))
+        return [(f"{path}.{name}", child) for name, child in node.items()]
+    return [(f"{path}.-1", child) for child in node] if isinstance(node, list) else []

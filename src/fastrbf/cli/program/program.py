@@ -1,6 +1,5 @@
 """One evaluation by an external program: a folder, its inputs, the command and the outputs."""
 
-import contextlib
 import hashlib
 import json
 import math
@@ -37,12 +36,14 @@ class Program:
         self.stops_on_error = table.get("on_error") == "raise"
         self._timeout = table.get("timeout")
         self._inputs = Inputs(problem, table, root)
-        self._facts = self._inputs.describe()
-        self._digest = _digest(self._facts)
-        self._unread = self.folders.unread(self._digest)
+        ends = (self.folders.latest() or root) / folders.POINT, problem.journal
+        start, end = (path.stat().st_mtime if path.exists() else math.nan for path in ends)
+        self._facts = self._inputs.describe((start, end))
+        self._codes = table.get("success_codes", [0])
+        self._unread = self.folders.unread([self._inputs_and(code) for code in self._codes])
 
     def journal_source(self) -> dict[str, str]:
-        """What its values depend on, so that a resumed run can report a change."""
+        """What its values depend on, so that a resumed run can stop at a change."""
         facts = self._facts | {f"place of {o.name}": place(o) for o in self._problem.outputs}
         del facts["command"]  # The journal has it as the objective's name.
         return facts | {
@@ -55,9 +56,12 @@ class Program:
         for folder in (folder for earlier, folder in self._unread if earlier == point):
             if not (readings := self.read(folder)).faults and folders.claim_unread(folder):
                 return self._returned(readings, folder)
-        folder = self._execute(point)
-        if (readings := self.read(folder)).faults:
-            folders.mark_unread(folder, self._digest)
+        folder, code = self._execute(point)
+        if code not in self._codes or (readings := self.read(folder)).faults:
+            folders.mark_unread(folder, self._inputs_and(code))
+        if code not in self._codes:
+            cause = f"exit code {code}" if code >= 0 else f"killed by signal {-code}"
+            raise ProgramFailed(cause + folders.describe_folder(folder))
         return self._returned(readings, folder)
 
     def read(self, folder: Path) -> OutputsRead:
@@ -65,13 +69,15 @@ class Program:
         return read_outputs(folder, self._problem.outputs, self.measurements)
 
     def doubts(self, point: dict[str, Any]) -> list[str]:
-        """What was doubtful in reading a point's outputs, wherever that was done."""
+        """What is doubtful about the labels in a point's folder, wherever it was evaluated."""
+        labelled = [output for output in self._problem.outputs if output.label]
         folder = self.folders.latest(point)
-        if folder is None or not (folder / folders.DOUBTS).exists():
-            return []
-        return (folder / folders.DOUBTS).read_text("utf-8").splitlines()
+        return read_outputs(folder, labelled, self.measurements).doubts if folder else []
 
-    def _execute(self, point: dict[str, Any]) -> Path:
+    def _inputs_and(self, code: int) -> str:
+        return _digest(self._facts) + f" {code}" * bool(code)
+
+    def _execute(self, point: dict[str, Any]) -> tuple[Path, int]:
         from fastrbf.run.workers.base import AttemptLost
         from fastrbf.run.workers.processes import run_program
 
@@ -90,17 +96,11 @@ class Program:
             raise type(loss)(f"{loss}{folders.describe_folder(folder)}") from None
         except OSError as error:
             raise CannotStart(f"cannot start an evaluation: {error}") from None
-        if code:
-            cause = f"exit code {code}" if code > 0 else f"killed by signal {-code}"
-            raise ProgramFailed(cause + folders.describe_folder(folder))
-        return folder
+        return folder, code
 
     def _returned(self, readings: OutputsRead, folder: Path) -> Any:
         """The outputs. Where some are missing, the others are kept with the reason."""
-        outputs, (values, faults, doubts) = self._problem.outputs, readings
-        if doubts:
-            with contextlib.suppress(OSError):
-                (folder / folders.DOUBTS).write_text("\n".join(doubts), "utf-8")
+        outputs, (values, faults, *_) = self._problem.outputs, readings
         if not faults:
             return values if self._problem.has_named_outputs else values[outputs[0].name]
         cause = "; ".join(dict.fromkeys(faults.values())) + folders.describe_folder(folder)

@@ -1,20 +1,23 @@
 """Reading an evaluation's outputs from its folder."""
 
 import bisect
-import itertools
+import functools
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from fastrbf.cli.limits import LIMITS, TOLERANCES
-from fastrbf.cli.numerals import printed_number
+from fastrbf.cli.numerals import printed_number, printed_numbers
 from fastrbf.cli.problem.outputs import Output
-from fastrbf.cli.program.columns import PrintedTable
-from fastrbf.cli.program.folders import STDOUT, read_tail
+from fastrbf.cli.problem.syntax import flags_as_keys
+from fastrbf.cli.program.folders import COPIED_IN, STDOUT, read_tail
 from fastrbf.cli.program.labels import Found, Unreadable, find_label, find_pattern, last_json
 from fastrbf.cli.sheets.measurements import Measurements
+from fastrbf.cli.tables.dates import are_dates, days_since, read_dates, stamp_cells
+from fastrbf.cli.tables.reading import refuse_shifted_cells, table_in_text
+from fastrbf.cli.tables.table import Table, TableOptions, Wanted, spans
 from fastrbf.cli.text import suggestion
 
 Value = float | list[float]
@@ -26,23 +29,33 @@ class OutputsRead(NamedTuple):
     values: dict[str, Value]
     faults: dict[str, str]
     doubts: list[str]
+    lines: dict[str, Callable[[], str]]  # Where each was read. Only `check` pays for counting.
 
 
 def read_outputs(
     folder: Path, outputs: list[Output], measurements: Mapping[str, Measurements]
 ) -> OutputsRead:
     """Read each output by itself, so that one that is missing costs none of the others."""
-    readings, files = OutputsRead({}, {}, []), _Files(folder)
+    readings, text_of = OutputsRead({}, {}, [], {}), functools.cache(read_tail)
     for output in outputs:
+        path, limit, is_cut = folder / (output.file or STDOUT), LIMITS.output_mib << 20, False
         try:
+            if not path.is_file() or path.stat().st_mtime == COPIED_IN:
+                stale = ": the one there was only copied in" * path.is_file()
+                raise Unreadable(f"it wrote no {output.file}{stale}")
+            text, is_cut = text_of(path, limit), path.stat().st_size > limit
+            text = text.partition("\n")[2] if is_cut else text
+            if output.column is not None and is_cut:
+                raise Unreadable(f"{path.name} is too large for a table")
             if output.column is not None or output.key is not None:
-                value = _read_series(files, output, measurements.get(output.name))
+                value = _read_series(text, output, measurements.get(output.name), readings)
             else:
-                value = _read_number(files, output, readings.doubts)
+                value = _read_number(text, output, is_cut, readings)
             _check_size(value, expected_size(output, measurements), place(output))
             readings.values[output.name] = value
-        except Unreadable as fault:
-            readings.faults[output.name] = str(fault)
+        except ValueError as fault:
+            cut = f" (only its last {LIMITS.output_mib} MiB are searched)" * is_cut
+            readings.faults[output.name] = f"{fault}{cut}"
     return readings
 
 
@@ -64,76 +77,80 @@ def place(output: Output) -> str:
     return f"the last line of {where}"
 
 
-class _Files:
-    """Each file is read once, however many outputs it holds."""
-
-    def __init__(self, folder: Path) -> None:
-        self._folder = folder
-        self._texts: dict[Path, str] = {}
-        self._tables: dict[Path, PrintedTable] = {}
-
-    def text(self, output: Output, whole: bool = False) -> str:
-        path, limit = self._folder / (output.file or STDOUT), LIMITS.output_mib << 20
-        if not path.is_file():
-            raise Unreadable(f"it wrote no {output.file}")
-        if whole and path.stat().st_size > limit:
-            raise Unreadable(f"{path.name} is larger than the limit of {LIMITS.output_mib} MiB")
-        if path not in self._texts:
-            self._texts[path] = read_tail(path, limit)
-        return self._texts[path]
-
-    def table(self, output: Output) -> PrintedTable:
-        path = self._folder / (output.file or STDOUT)
-        if path not in self._tables:
-            self._tables[path] = PrintedTable(self.text(output, True), output.file or "its output")
-        return self._tables[path]
-
-
-def _read_number(files: _Files, output: Output, doubts: list[str]) -> float:
-    report, where, hint = files.text(output), output.file or "its output", ""
+def _read_number(report: str, output: Output, is_cut: bool, readings: OutputsRead) -> float:
+    where, hint = output.file or "its output", ""
     if output.label is not None:
-        found = find_label(report, output.label, where)
-    elif output.pattern is None:
-        found = Found(report.strip().rpartition("\n")[2].strip())
-        hint = " (label or pattern finds one elsewhere)"
-    else:
+        found = find_label(report, output.label, where, is_cut)
+    elif output.pattern is not None:
         found = find_pattern(report, output.pattern, where)
+    else:
+        above, _, last = report.rstrip().rpartition("\n")
+        found = Found(last.strip(), len(above) + bool(above))
+        hint = " (label or pattern finds one elsewhere)"
     number = printed_number(found.text)
     if number is None or not math.isfinite(number):
         raise Unreadable(f"{place(output)}, {found.text[:200]!r}, is not a finite number{hint}")
-    doubts += [found.doubt] if found.doubt else []
+    readings.doubts.extend(filter(None, [found.doubt]))
+    if found.start >= 0 and not is_cut:
+        readings.lines[output.name] = lambda: str(report.count("\n", 0, found.start) + 1)
     return number
 
 
-def _read_series(files: _Files, output: Output, measured: Measurements | None) -> Value:
-    value: Any
+def _read_series(
+    text: str, output: Output, measured: Measurements | None, readings: OutputsRead
+) -> Value:
+    where, along, rows = place(output), [], []
     if output.key is not None:
-        document = last_json(files.text(output))
-        if document is None:
+        if (document := last_json(text)) is None:
             raise Unreadable(f"{output.file or 'its output'} holds no JSON")
-        value = _json_numbers(document, output.key, place(output))
-        along = output.along and _json_numbers(document, str(output.along), place(output))
+        cells, is_series = _json_cells(document, output.key, where)
+        along = _json_cells(document, str(output.along), where)[0] if output.along else []
     else:
-        value = files.table(output).column(output.column or 1)
-        along = output.along and files.table(output).column(output.along)
-    if output.row is not None:
-        if abs(output.row) > len(value):
-            raise Unreadable(f"{place(output)} is missing: there are {len(value)} rows")
-        value = value[output.row - (output.row > 0)]
-    if not all(map(math.isfinite, value if isinstance(value, list) else [value])):
-        raise Unreadable(f"{place(output)} holds something that is not a finite number")
-    if measured is not None and measured.positions is not None:
-        return _interpolate(along, value, measured.positions, place(output))
-    return value
+        table = _printed_table(text, output)
+        readings.lines[output.name] = functools.partial(spans, rows := table.lines)
+        cells, is_series = table.cells(table.columns[str(output.column)]), output.row is None
+        along = stamp_cells(table, table.columns[str(output.along)]) if output.along else []
+    if abs(row := output.row or 0) > len(cells):
+        raise Unreadable(f"{where} is missing: there are {len(cells)} rows")
+    first = row - 1 if row > 0 else len(cells) + row if row else 0
+    values = printed_numbers([cells[first]] if row else cells)
+    if not all(map(math.isfinite, values)):
+        k = first + [*map(math.isfinite, values)].index(False)
+        numbers = [number for row in rows for number in range(row.number, row.following)]
+        line = f", line {numbers[k]}" if rows else ""
+        cause = f"{cells[k][:200]!r} is not a finite number" if cells[k] else "it is no whole row"
+        raise Unreadable(f"{where}{line}: {cause}")
+    if measured is None or measured.positions is None:
+        return values if is_series else values[0]
+    if bool(output.dates or are_dates(along)) != bool(measured.origin):
+        raise Unreadable(f"{where} and its measurements must both run along dates, or neither")
+    if measured.origin:
+        positions = days_since(measured.origin, read_dates(along, output.dates))
+        where += f", in days from {measured.origin},"
+    else:
+        positions = printed_numbers(along)
+    return _interpolate(positions, values, measured.positions, where)
 
 
-def _json_numbers(document: Any, key: str, where: str) -> Value:
+def _printed_table(text: str, output: Output) -> Table:
+    wanted = Wanted(tuple(filter(None, (output.column, output.along))), kind="printed")
+    with flags_as_keys(f"in the output {output.name!r}"):
+        table = table_in_text(
+            text, output.file or "its output", wanted, TableOptions.among(vars(output))
+        )
+    refuse_shifted_cells(table, table.lines)
+    # A program that stopped in the middle of a row may have cut a number short too.
+    if len((last := table.lines[-1]).cells) < len(table.lines[0].headings):
+        table.lines[-1] = last._replace(cells=[])
+    return table
+
+
+def _json_cells(document: Any, key: str, where: str) -> tuple[list[str], bool]:
+    """The entries under a key as text, and whether they are a list."""
     node = _follow(document, key, where)
-    entries = node if isinstance(node, list) and node else [node]
-    numbers = [None if isinstance(e, dict | list) else printed_number(str(e)) for e in entries]
-    if None in numbers:
-        raise Unreadable(f"{where}, {repr(node)[:200]}, is not a number or a list of numbers")
-    return numbers if isinstance(node, list) else numbers[0]  # type: ignore[return-value]
+    return list(map(str, node if isinstance(node, list) and node else [node])), isinstance(
+        node, list
+    )
 
 
 def _follow(node: Any, key: str, where: str) -> Any:
@@ -150,13 +167,15 @@ def _follow(node: Any, key: str, where: str) -> Any:
     raise Unreadable(f"{where} is missing. {hint}".rstrip(". "))
 
 
-def _interpolate(along: Any, values: Any, positions: list[float], where: str) -> list[float]:
+def _interpolate(
+    along: list[float], values: list[float], positions: list[float], where: str
+) -> list[float]:
     """A curve at the measurements' positions, by straight lines and never beyond its ends."""
-    if not isinstance(along, list) or not isinstance(values, list) or len(along) != len(values):
+    if len(along) != len(values):
         raise Unreadable(f"{where} and its along must be two series of one length")
     if along[0] > along[-1]:
         along, values = along[::-1], values[::-1]
-    if not all(a <= b for a, b in itertools.pairwise(along)):
+    if along != sorted(along) or not all(map(math.isfinite, along)):
         raise Unreadable(f"the along of {where} must rise or fall steadily")
     curve = []
     for position in positions:

@@ -1,63 +1,62 @@
-"""Which rows of a table are data. Every other row is listed, and a doubtful one is refused."""
+"""Which rows of a sheet are data. Every other row is listed, and a doubtful one is refused."""
 
 import re
 from collections.abc import Collection
 from typing import NamedTuple
 
 from fastrbf.cli.limits import LIMITS
-from fastrbf.cli.numerals import decimal_marks, is_number, means_failure
+from fastrbf.cli.numerals import MARKS, decimal_marks, is_number, means_failure
 from fastrbf.cli.problem.variables import Variable
-from fastrbf.cli.sheets.csv_files import refuse_shifted_cells
 from fastrbf.cli.sheets.statistics import LIKE_DATA, finite_number, names_statistic, statistic_shown
-from fastrbf.cli.sheets.table import Table
-from fastrbf.cli.text import fold, listed
+from fastrbf.cli.tables.lines import SPACES
+from fastrbf.cli.tables.reading import refuse_shifted_cells
+from fastrbf.cli.tables.table import Table, TableOptions, cell_at, spans
+from fastrbf.cli.text import listed
 
 # "160 °C" or "about 160" is a value with a flaw, where "1/s" and "m2" are units.
 _QUANTITY = re.compile(r"^\W*\d[\d.,]*\s*[^\d.,/^*⁻\s]|[\s~<>≈]\d")
 _STATISTICS = "as statistics"
-
-
-class SheetOptions(NamedTuple):
-    """What the user says of a sheet, where it does not speak for itself."""
-
-    encoding: str | None = None
-    mark: str | None = None
-    sheet: str | None = None
-    keep_rows: Collection[int] = ()
-    skip_rows: Collection[int] = ()
+_MISSING_CODE = re.compile(r"-?9{3,}\.[09]+|-99\.[09]+|-999\.25|-3276[78]\.0|.*e\+3\d")
 
 
 class DataRows(NamedTuple):
-    """The wanted cells of each row of data, their decimal mark, and what was left out."""
+    """The wanted cells of each row of data, their decimal mark, and what was read and left out."""
 
     rows: dict[int, dict[str, str]]
     mark: str | None
     notes: list[str]
 
 
-def find_data(table: Table, variables: list[Variable], options: SheetOptions) -> DataRows:
-    """Sort a table's rows. Columns that are no variable's, nor "id", hold results."""
-    return _RowSorter(table, variables, options).sort()
+def find_data(
+    table: Table, variables: list[Variable], options: TableOptions, texts: Collection[str] = ("id",)
+) -> DataRows:
+    """Sort a table's rows. Columns that are no variable's, nor among `texts`, hold results."""
+    return _RowSorter(table, variables, options, texts).sort()
 
 
 class _RowSorter:
-    def __init__(self, table: Table, variables: list[Variable], options: SheetOptions) -> None:
+    def __init__(
+        self, table: Table, variables: list[Variable], options: TableOptions, texts: Collection[str]
+    ) -> None:
         self._table, self._options, columns = table, options, table.columns
+        self._lines = {line.number: line for line in table.lines}
         self._variables = {v.name: v for v in variables if v.name in columns}
         self._used = {index: name for name, index in columns.items()}
-        texts = {"id", *(v.name for v in variables if not v.is_numeric)}
-        self._numeric = [name for name in columns if name not in texts]
+        self._texts = {*texts, *(v.name for v in variables if not v.is_numeric)}
+        self._numeric = [name for name in columns if name not in self._texts]
         self._cells = {
-            number: {name: _cell(cells, index) for name, index in columns.items()}
-            for number, cells in table.rows.items()
+            number: {name: cell_at(line.cells, index) for name, index in columns.items()}
+            for number, line in self._lines.items()
         }
-        self._mark = options.mark or self._likely_mark()
-        self._headings = {fold(_cell(table.header.cells, i)): i for i in self._used}
-        self._numbers: dict[str, dict[int, float | None]] = {}
+        self._mark = MARKS[options.decimal] or self._likely_mark()
+        self._numbers = {
+            name: {k: finite_number(row[name], self._mark) for k, row in self._cells.items()}
+            for name in self._numeric
+        }
         self._data: list[int] = []
         self._group_start = 0  # Where the data after the latest row of statistics begin.
         self._data_labels: set[str] = set()
-        self._left_out: dict[str, list[int]] = {"above the header": table.above}
+        self._left_out: dict[str, list[int]] = {}
 
     def sort(self) -> DataRows:
         near_foot = set(list(self._cells)[-LIMITS.statistics_rows :])
@@ -70,26 +69,48 @@ class _RowSorter:
                 self._left_out.setdefault(reason, []).append(number)
                 self._group_start = len(self._data) if reason == _STATISTICS else self._group_start
         self._settle_foot()
-        refuse_shifted_cells(self._table, self._data)
+        refuse_shifted_cells(self._table, [self._lines[k] for k in self._data])
+        for name in self._numbers.keys() - self._variables.keys():
+            self._blank_missing(name)
         return DataRows({k: self._cells[k] for k in self._data}, self._mark, self._notes())
 
+    def _blank_missing(self, name: str) -> None:
+        """Empty the cells that hold a stated code, and stop at a number that looks like one."""
+        stated = {str(code) for code in self._options.missing}
+        codes, values = {finite_number(code, ".") for code in stated} - {None}, {}
+        for number in self._data:
+            value = self._numbers[name][number]
+            if self._cells[number][name] in stated or value in codes:
+                self._cells[number][name] = ""
+            elif value is not None and number not in self._options.keep_rows:
+                values[number] = value
+        suspects = {k: v for k, v in values.items() if _MISSING_CODE.fullmatch(repr(v))}
+        others = [value for number, value in values.items() if number not in suspects] or [0.0]
+        low, high = min(others), max(others)
+        for number, value in suspects.items():
+            is_far = len(others) > 2 and not 2 * low - high <= value <= 2 * high - low
+            if value < 0 <= low or (is_far and abs(value) > 2 * max(-low, high)):
+                raise ValueError(
+                    f"{self._table.name}, row {number}, column {name!r}: {value:.15g} looks like a "
+                    f"code for a missing value. Add --missing={value:.15g} if so, or "
+                    f"--keep-rows {number} if it is true."
+                )
+
     def _likely_mark(self) -> str | None:
-        """The mark that other cells show, or else the point where commas only separate cells."""
+        """The mark that other cells show, or else the point between spaces or commas."""
         cells = [row[name] for row in self._cells.values() for name in self._numeric]
         if marks := decimal_marks(cells):
             return min(marks) if len(marks) == 1 else None
         commas = any("," in cell and is_number(cell) for cell in cells)
-        return "." if self._table.header.delimiter == "," and not commas else None
+        return "." if self._table.delimiter in (",", SPACES) and not commas else None
 
     def _reason_to_leave_out(self, number: int, near_foot: bool) -> str | None:
-        if number in self._options.skip_rows:
+        if self._options.skips(self._lines[number]):
             return "as you asked"
         if number in self._options.keep_rows:
             return None
-        row, first = self._cells[number], self._table.rows[number][0]
+        row, first = self._cells[number], self._lines[number].cells[0]
         unread = [cell for name, cell in row.items() if cell and not self._reads(name, cell)]
-        if unread and self._repeats_header(number):
-            return "as a repeated header"
         read = [cell for cell in row.values() if cell and cell not in unread]
         # A sample may be called "# 2", and so may a choice.
         if first.startswith("# ") and (
@@ -100,28 +121,19 @@ class _RowSorter:
             return "as units"
         if self._is_statistics(number, near_foot):
             return _STATISTICS
-        if not read and sum(bool(re.search(r"\d", cell)) for cell in unread) <= 1:
+        is_remark = first.strip() in unread and first.endswith(":")  # Operator:, Jo
+        if is_remark or (not read and sum(bool(re.search(r"\d", cell)) for cell in unread) <= 1):
             return "as a note"
         return None
 
     def _reads(self, name: str, cell: str) -> bool:
         if (variable := self._variables.get(name)) is None:
-            return is_number(cell) or means_failure(cell)
+            is_text = name in self._texts - {"id"} or cell in self._options.missing
+            return is_text or is_number(cell) or means_failure(cell)
         return (variable.is_numeric and is_number(cell)) or variable.spells_choice(cell)
 
-    def _repeats_header(self, number: int) -> bool:
-        cells = map(fold, self._table.rows[number])
-        found = {cell: i for i, cell in enumerate(cells) if cell and cell in self._headings}
-        if found.keys() == self._headings.keys() and found != self._headings:
-            raise ValueError(
-                f"{self._table.name}, row {number}: a second header has the columns in another "
-                "order. Give each table a file of its own."
-            )
-        return found == self._headings
-
     def _is_units(self, number: int, unread: list[str]) -> bool:
-        repeated = self._left_out.get("as a repeated header", [])
-        is_under_header = not self._data or number - 1 in repeated
+        is_under_header = not self._data or number - 1 not in self._lines
         filled = sum(map(bool, self._cells[number].values()))
         return (
             is_under_header
@@ -142,7 +154,7 @@ class _RowSorter:
         """The cells that are neither a number nor a choice."""
         return [
             cell
-            for index, cell in enumerate(self._table.rows[number])
+            for index, cell in enumerate(self._lines[number].cells)
             if cell.strip() and not (index in self._used and self._reads(self._used[index], cell))
         ]
 
@@ -161,14 +173,11 @@ class _RowSorter:
 
     def _unread_results(self, number: int) -> list[str]:
         """The first cell, if it should be a number. A table without settings has labels there."""
-        first = self._table.rows[number][0]
+        first = self._lines[number].cells[0]
         return [first] if 0 in self._used and not self._reads(self._used[0], first) else []
 
     def _statistic(self, number: int, above: list[int]) -> str | None:
         def values_above(name: str) -> list[float]:
-            if name not in self._numbers:
-                rows = self._cells.items()
-                self._numbers[name] = {k: finite_number(row[name], self._mark) for k, row in rows}
             return [value for value in map(self._numbers[name].get, above) if value is not None]
 
         row = {name: self._cells[number][name] for name in self._numeric}
@@ -230,41 +239,35 @@ class _RowSorter:
 
     def _label(self, number: int) -> str:
         """The cell in which the sheet names its rows, if it has such a column."""
-        cells, headings = self._table.rows[number], self._table.header.cells
-        spare = (i for i, cell in enumerate(cells) if cell.strip() or _cell(headings, i))
+        cells, headings = self._lines[number].cells, self._table.header.cells
+        spare = (i for i, cell in enumerate(cells) if cell.strip() or cell_at(headings, i))
         index = next(spare, 0)
-        return "" if index in self._used else _cell(cells, index)
+        return "" if index in self._used else cell_at(cells, index)
 
     def _settings(self, number: int) -> list[str]:
         return [self._cells[number][name] for name in self._variables]
 
     def _notes(self) -> list[str]:
-        notes = [
-            f"Left out {reason}: {self._describe(rows, reason != 'above the header')}"
-            for reason, rows in self._left_out.items()
-            if rows
-        ]
-        if hashed := [k for k in self._data if self._table.rows[k][0].startswith("# ")]:
-            notes.append(f"Read as data, though it starts with #: {self._describe(hashed, True)}")
+        outside = self._table.outside
+        notes = [f"Read row {spans([self._lines[k] for k in self._data])}"]
+        notes += [f"Left out around the table: row {spans(outside)}"] * bool(outside)
+        notes += [f"Left out {why}: {self._describe(rows)}" for why, rows in self._left_out.items()]
+        if hashed := [k for k in self._data if self._lines[k].cells[0].startswith("# ")]:
+            notes.append(f"Read as data, though it starts with #: {self._describe(hashed)}")
         headings = self._table.header.cells
-        width = max((len(self._table.rows[k]) for k in self._data), default=0)
+        width = max((len(self._lines[k].cells) for k in self._data), default=0)
         unused = [
-            repr(_cell(headings, i)[:40]) if _cell(headings, i) else f"number {i + 1}"
+            repr(cell_at(headings, i)[:40]) if cell_at(headings, i) else f"number {i + 1}"
             for i in range(width)
-            if i not in self._used and any(_cell(self._table.rows[k], i) for k in self._data)
+            if i not in self._used and any(cell_at(self._lines[k].cells, i) for k in self._data)
         ]
         return [*notes, *[f"Columns not used: {listed(unused)}"] * bool(unused), *self._table.notes]
 
-    def _describe(self, rows: list[int], quoted: bool) -> str:
+    def _describe(self, rows: list[int]) -> str:
         def first_cell(number: int) -> str:
-            return next(filter(None, map(str.strip, self._table.rows[number])))[:30]
+            return next(filter(None, map(str.strip, self._lines[number].cells)))[:30]
 
-        return "row " + listed([f"{k} ({first_cell(k)!r})" if quoted else k for k in sorted(rows)])
-
-
-def _cell(cells: list[str], index: int) -> str:
-    cell = cells[index] if index < len(cells) else ""
-    return cell if cell == (bare := cell.strip()) else bare  # A StoredNumber stays one.
+        return "row " + listed([f"{k} ({first_cell(k)!r})" for k in sorted(rows)])
 
 
 def _shape(label: str) -> str:

@@ -1,72 +1,135 @@
 """The measurements that an output is to match."""
 
 import math
+from collections import defaultdict
+from datetime import datetime
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from fastrbf.cli.numerals import typed_number
+from fastrbf.cli.numerals import NO_VALUE, is_number, typed_number
 from fastrbf.cli.problem.file import ProblemFile
-from fastrbf.cli.problem.outputs import Output
-from fastrbf.cli.sheets.layout import SheetOptions, find_data
+from fastrbf.cli.problem.syntax import flags_as_keys
+from fastrbf.cli.sheets.layout import find_data
 from fastrbf.cli.sheets.results import open_table
-from fastrbf.cli.sheets.table import Table, Wanted
-from fastrbf.cli.text import listed
+from fastrbf.cli.tables.dates import are_dates, days_since, read_dates, stamp_cells
+from fastrbf.cli.tables.table import Table, TableOptions, Wanted, cell_at
+from fastrbf.cli.text import as_text, fold, listed
 
 
 class Measurements(NamedTuple):
-    """A number, or a curve's values and perhaps their positions along it."""
+    """A number, or a curve's values and perhaps their positions: for dates, days from `origin`."""
 
     values: float | list[float]
     positions: list[float] | None = None
-    notes: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()  # The first says which rows were read.
+    origin: datetime | None = None
 
 
 def read_measurements(problem: ProblemFile) -> dict[str, Measurements]:
     """The measurements of each output that has a match."""
-    return {
-        output.name: _read_file(problem.beside(output.match["file"]), output)
-        if isinstance(output.match, dict)
-        else Measurements(output.match)
-        for output in problem.outputs
-        if output.match is not None
-    }
+    with flags_as_keys("in match"):
+        return {
+            o.name: _read_file(problem.beside(o.match["file"]), {"column": o.name} | o.match)
+            if isinstance(o.match, dict)
+            else Measurements(o.match)
+            for o in problem.outputs
+            if o.match is not None
+        }
 
 
-def _read_file(path: Path, output: Output) -> Measurements:
-    chosen = [output.match.get("column", output.name), output.match.get("along")]
-    chosen = [column for column in chosen if column is not None]
-    options = SheetOptions(sheet=output.match.get("sheet"))
-    if all(isinstance(column, str) for column in chosen):
-        table = open_table(path, Wanted(tuple(chosen), tuple(chosen)), options)
-    else:
-        table = open_table(path, Wanted(), options)
-        found = {str(column): [_index(table, column)] for column in chosen}
-        table.header = table.header._replace(columns=found)
-    data, rows, gaps = find_data(table, [], options), [], []
+def _read_file(path: Path, match: dict[str, Any]) -> Measurements:
+    options, where = TableOptions.among(match), match.get("where")
+    chosen = [match[key] for key in ("column", "along") if key in match]
+    pickers = [int(key) if key.isdecimal() else key for key in where or ()]
+    table = open_table(path, Wanted((*chosen, *pickers), kind="measurements"), options)
+    for line in (line for line in table.lines if not line.cells):
+        raise ValueError(f"{table.name}, row {line.number}: {line.text.strip()!r} is no whole row")
+    for heading, wanted in (where or {}).items():
+        _pick_rows(table, heading, wanted if isinstance(wanted, list) else [wanted])
+    name, *along = map(str, chosen)
+    numbers = [line.number for line in table.lines]
+    stamps = stamp_cells(table, table.columns[along[0]]) if along else []
+    filled = [stamp for stamp in stamps if any(map(str.isdigit, stamp))]
+    is_dated = bool(filled) and ("dates" in match or are_dates(filled))
+    stamps = [stamp * (not is_dated or any(map(str.isdigit, stamp))) for stamp in stamps]
+    data = find_data(table, [], options, texts=[*(where or ()), *along * is_dated])
+    stamp_of, rows, gaps = dict(zip(numbers, stamps, strict=False)), {}, []
     for number, cells in data.rows.items():
+        texts = [cells[column] for column in (name, *along * (not is_dated))]
         try:
-            row = [typed_number(cells[str(column)] or "nan", data.mark) for column in chosen]
+            row = [math.nan if t.lower() in NO_VALUE else typed_number(t, data.mark) for t in texts]
         except ValueError as error:
             raise ValueError(f"{table.name}, row {number}: {error}") from None
-        if all(map(math.isfinite, row)):
-            rows.append(row)
-        elif len(chosen) == 1:
+        if all(map(math.isfinite, row)) and stamp_of.get(number) != "":
+            rows[number] = row
+        elif not along:
             raise ValueError(f"{table.name}, row {number}: a gap in the measurements needs along")
         else:
             gaps.append(number)
     if not rows:
         raise ValueError(f"{table.name} has no measurements")
+    values, *others = map(list, zip(*rows.values(), strict=True))
+    positions, origin = others[0] if others else None, None
+    if is_dated:
+        try:  # Rows without a measurement also show the order of day and month.
+            dated = [number for number in data.rows if stamp_of[number]]
+            dates = read_dates([stamp_of[number] for number in dated], match.get("dates"))
+        except ValueError as error:
+            raise ValueError(f"{table.name}, column {along[0]!r}: {error}") from None
+        dates = [date for number, date in zip(dated, dates, strict=True) if number in rows]
+        positions = days_since(origin := min(dates), dates)
+    if positions and where is None:
+        _refuse_several_series(
+            table, dict(zip(rows, zip(positions, values, strict=True), strict=True))
+        )
     notes = [*data.notes, *[f"Left out with no measurement: row {listed(gaps)}"] * bool(gaps)]
-    values, *positions = map(list, zip(*rows, strict=True))
-    return Measurements(
-        values, positions[0] if positions else None, tuple(f"{path}: {note}" for note in notes)
-    )
+    return Measurements(values, positions, tuple(f"{path}: {note}" for note in notes), origin)
 
 
-def _index(table: Table, column: Any) -> int:
-    columns = table.columns
-    if column in columns:
-        return columns[column]
-    if isinstance(column, int) and column - 1 in columns.values():
-        return column - 1
-    raise ValueError(f"{table.name} has no column {column!r}. It has {listed(list(columns))}.")
+def _pick_rows(table: Table, heading: str, wanted: list[Any]) -> None:
+    """A cell in another case counts only if none is spelt exactly."""
+
+    def plain(cell: str) -> Any:
+        return typed_number(cell, ".") if is_number(cell) else fold(cell)
+
+    cells, picked = table.cells(table.columns[heading]), set()
+    for value in map(as_text, wanted):
+        spelt = {value} & {*cells} or {cell for cell in {*cells} if plain(cell) == plain(value)}
+        if not spelt:
+            known = listed(list(map(repr, dict.fromkeys(cells))))
+            raise ValueError(f"{table.name}: no row has {heading} = {value!r}. It has {known}.")
+        picked |= spelt
+    table.lines = [line for line, cell in zip(table.lines, cells, strict=True) if cell in picked]
+
+
+def _refuse_several_series(table: Table, points: dict[int, tuple[float, float]]) -> None:
+    """Stop if a spare column sorts the rows into curves that lie side by side."""
+    rows = [line for line in table.lines if line.number in points]
+    positions = [position for position, _ in points.values()]
+    is_steady = sorted(set(positions)) in (positions, positions[::-1])
+    for index in sorted({*range(len(rows[0].cells))} - {*table.columns.values()}):
+        groups = defaultdict(list)
+        for row in rows:
+            groups[cell_at(row.cells, index)].append(points[row.number])
+        if not 2 <= len(groups) <= (len(rows) + 1) / 2 or "" in groups:
+            continue
+        distinct = sum(len(dict(group)) for group in groups.values())
+        if all(map(is_number, groups)):
+            is_series = distinct >= 1.5 * len(set(positions))
+        else:  # On one steady axis, a flag of quality is told from a quantity by its values.
+            ranges = [[sorted(axis) for axis in zip(*g, strict=True)] for g in groups.values()]
+            overlaps = [
+                max(a[0] for a in axes) < min(a[-1] for a in axes)
+                for axes in zip(*ranges, strict=True)
+            ]
+            is_series = distinct > len(set(positions)) or (
+                overlaps[0] and not (is_steady and overlaps[1])
+            )
+        if is_series:
+            heading = cell_at(table.header.cells, index).lstrip("# ") or str(index + 1)
+            raise ValueError(
+                f"{table.name} seems to hold several series: {heading!r} is "
+                f"{listed(list(groups), 5)}. "
+                f'Pick one with where = {{ "{heading}" = "{min(groups)}" }} in match, or fit '
+                "them all with where = {}"
+            )

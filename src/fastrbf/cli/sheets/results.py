@@ -5,12 +5,14 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from fastrbf.cli.limits import LIMITS
 from fastrbf.cli.numerals import typed_number, typed_result
 from fastrbf.cli.problem.variables import Variable
-from fastrbf.cli.sheets.csv_files import read_csv
-from fastrbf.cli.sheets.layout import DataRows, SheetOptions, find_data
-from fastrbf.cli.sheets.table import NoHeader, Table, Wanted
+from fastrbf.cli.sheets.layout import DataRows, find_data
 from fastrbf.cli.sheets.workbooks import is_workbook, read_workbook
+from fastrbf.cli.tables.reading import table_in_text
+from fastrbf.cli.tables.table import NoTable, Table, TableOptions, Wanted
+from fastrbf.cli.text import read_text
 
 
 class Entry(NamedTuple):
@@ -33,42 +35,46 @@ class ResultColumns(NamedTuple):
     ids: bool = False
 
 
-def open_table(path: Path, wanted: Wanted, options: SheetOptions) -> Table:
-    """Read a workbook or a CSV file."""
+def open_table(path: Path, wanted: Wanted, options: TableOptions) -> Table:
+    """Read a workbook or a text file."""
     if is_workbook(path):
-        return read_workbook(path, wanted, options.sheet)
+        return read_workbook(path, wanted, options)
     if options.sheet is not None:
         raise ValueError(f"{path} is no workbook, so it has no worksheet {options.sheet!r}")
-    return read_csv(path, wanted, options.encoding)
+    text, encoding = read_text(path, LIMITS.sheet_mib, options.encoding)
+    if text.count("\n") > LIMITS.sheet_rows + 1:  # The header is free.
+        raise ValueError(f"{path} has more than the limit of {LIMITS.sheet_rows:,} lines")
+    is_guess = not options.encoding and ("\ufffd" in text or not encoding.startswith("utf"))
+    where = f"{path} (read as {encoding}: --encoding overrides it)" if is_guess else str(path)
+    table = table_in_text(text, where, wanted, options)
+    table.notes += [f"Its encoding seems to be {encoding}"] * (is_guess and not wanted.required)
+    return table
 
 
 def read_entries(
-    path: Path, variables: list[Variable], columns: ResultColumns, options: SheetOptions
+    path: Path, variables: list[Variable], columns: ResultColumns, options: TableOptions
 ) -> tuple[list[Entry], list[str]]:
-    """Return the rows of data, and notes on all else. Without outputs, every row is a point."""
+    """Return the rows of data, and notes on what was read. Without outputs, each is a point."""
     names, headings = [v.name for v in variables], list(columns.outputs.values())
     for heading in {*headings, columns.noise} & set(names):
         raise ValueError(f"the column {heading!r} is a variable, so it cannot hold results")
     extra = ["id"] * columns.ids + [columns.noise or ""] * bool(columns.noise)
-    wanted = Wanted(
-        names=(*names, *headings, *extra),
-        required=(
-            *(columns.outputs[name] for name in columns.required),
-            *(v.name for v in variables if not v.is_fixed and not v.when),
-            *(name for name in extra if name == "id" or columns.needs_noise),
-        ),
-        curves=tuple(headings),
-        words=tuple(str(choice) for v in variables for choice in v.choices),
+    required = (
+        *(v.name for v in variables if not v.is_fixed and not v.when),
+        *(columns.outputs[name] for name in columns.required),
+        *(name for name in extra if name == "id" or columns.needs_noise),
     )
+    optional = tuple(name for name in (*names, *headings, *extra) if name not in required)
+    choices = tuple(str(choice) for v in variables for choice in v.choices)
     try:
-        table = open_table(path, wanted, options)
-    except NoHeader as error:
-        is_value = error.found and len(headings) == 1 and headings[0] in error.missing
+        table = open_table(path, Wanted(required, optional, tuple(headings), choices), options)
+    except NoTable as error:
+        is_value = error.found > 1 and len(headings) == 1 and headings[0] in error.missing
         hint = " Name the results' column with --value-column." * bool(is_value)
         raise ValueError(f"{error}{hint}") from None
     data = find_data(table, variables, options)
     if not data.rows:
-        raise ValueError(". ".join([f"{table.name} has no rows of data", *data.notes]))
+        raise ValueError(". ".join([f"{table.name} has no rows of data", *data.notes[1:]]))
     reader = _RowReader(table, data, variables, columns)
     return [reader.read(number) for number in data.rows], data.notes
 
@@ -99,6 +105,12 @@ class _RowReader:
             for variable in self._variables:
                 if cells.get(name := variable.name):
                     point[name] = variable.read(cells[name], mark)
+                    if not (
+                        cells[name].isascii()
+                        or variable.is_numeric
+                        or variable.spells_choice(cells[name])
+                    ):
+                        raise ValueError(f"unknown choice {cells[name]!r}")  # Perhaps misread.
                 elif variable.is_fixed and name not in cells:
                     point[name] = variable.first
                 elif variable.spells_choice(""):

@@ -2,6 +2,7 @@
 
 import math
 import re
+import statistics
 from collections.abc import Callable, Sequence
 
 from fastrbf.cli.numerals import last_place, typed_number
@@ -19,28 +20,19 @@ _DOUBTFUL_WORDS = re.compile(r"(min|max)(imum)?|range|count|n|se|cv|var|mw|best|
 _FILLERS = re.compile(r"\(.*\)|\b(of|over)\b.*|\b(grand|overall|column|group|all|values?)\b|[.:=#]")
 
 
-def _mean(values: Sequence[float]) -> float:
-    return math.fsum(values) / len(values)
-
-
 def _variance(values: Sequence[float], correction: int = 1) -> float:
-    mean = _mean(values)
+    mean = statistics.fmean(values)
     return sum((v - mean) * (v - mean) for v in values) / max(len(values) - correction, 1)
 
 
-def _median(values: Sequence[float]) -> float:
-    ordered = sorted(values)
-    return (ordered[len(values) // 2] + ordered[~(len(values) // 2)]) / 2
-
-
 _STATISTICS: dict[str, Callable[[Sequence[float]], float]] = {
-    "mean": _mean,
+    "mean": statistics.fmean,
     "sum": sum,
     "standard deviation": lambda values: math.sqrt(_variance(values)),
     "population's standard deviation": lambda values: math.sqrt(_variance(values, 0)),
     "standard error": lambda values: math.sqrt(_variance(values) / len(values)),
     "variance": _variance,
-    "median": _median,
+    "median": statistics.median,
     "minimum": min,
     "maximum": max,
     "range": lambda values: max(values) - min(values),

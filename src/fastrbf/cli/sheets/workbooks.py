@@ -1,6 +1,5 @@
 """Workbooks (.xlsx), through openpyxl."""
 
-import importlib.util
 import io
 import math
 import re
@@ -13,16 +12,10 @@ from typing import Any, NamedTuple
 
 from fastrbf.cli.limits import LIMITS
 from fastrbf.cli.numerals import StoredNumber
-from fastrbf.cli.sheets.table import (
-    Header,
-    NoHeader,
-    Table,
-    Wanted,
-    choose_header,
-    guess_header,
-    match_columns,
-)
-from fastrbf.cli.text import as_text, read_bytes, spellings, suggestion
+from fastrbf.cli.tables.lines import Line
+from fastrbf.cli.tables.reading import table_in_lines
+from fastrbf.cli.tables.table import NoTable, Table, TableOptions, Wanted
+from fastrbf.cli.text import as_text, read_bytes, require, spellings, suggestion
 
 # A whole formula that sums up one column: a range such as C2:C9, or a table's [column].
 _AGGREGATE = re.compile(
@@ -35,7 +28,7 @@ _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, LookupError, Synta
 
 
 class _Worksheet(NamedTuple):
-    rows: dict[int, list[str]]
+    lines: list[Line]
     aggregates: set[tuple[int, int]]
     percentages: set[int]  # Columns.
 
@@ -48,18 +41,9 @@ def is_workbook(path: Path) -> bool:
         return file.read(4) == b"PK\x03\x04"
 
 
-def require_openpyxl(path: Path) -> None:
-    """Say how to get workbooks, if the extra is not installed."""
-    if importlib.util.find_spec("openpyxl") is None:
-        raise ValueError(
-            f"the workbook {path} needs openpyxl: run pip install '.[sheets]' in fastrbf's source "
-            "folder, or use CSV"
-        )
-
-
-def read_workbook(path: Path, wanted: Wanted, sheet: str | None) -> Table:
-    """Read the one worksheet that has the wanted columns, or the one named `sheet`."""
-    sheets = _load(path)
+def read_workbook(path: Path, wanted: Wanted, options: TableOptions) -> Table:
+    """Read the one worksheet that has the wanted columns, or the one that is named."""
+    sheets, sheet = _load(path), options.sheet
     titles = list(sheets)
     if sheet is not None and not (titles := [titles[i] for i in spellings(titles)(sheet)]):
         raise ValueError(f"{path} has no worksheet {sheet!r}. {suggestion(sheet, sheets)}")
@@ -67,10 +51,10 @@ def read_workbook(path: Path, wanted: Wanted, sheet: str | None) -> Table:
     for title in titles:
         where = f"{path}, worksheet {title!r}" if len(sheets) > 1 else str(path)
         try:
-            tables[title] = _table(where, sheets[title], wanted)
-        except NoHeader as refusal:
+            tables[title] = _table(where, sheets[title], wanted, options)
+        except NoTable as refusal:
             refusals.append(refusal)
-    tables = {title: table for title, table in tables.items() if table.rows} or tables
+    tables = {title: table for title, table in tables.items() if table.lines} or tables
     if len(tables) > 1:
         raise ValueError(
             f"{path} has such a table on the worksheets {', '.join(map(repr, tables))}: "
@@ -79,23 +63,14 @@ def read_workbook(path: Path, wanted: Wanted, sheet: str | None) -> Table:
     if not tables:
         raise max(refusals, key=lambda refusal: refusal.found)
     ((title, table),) = tables.items()
-    if others := [repr(other) for other in sheets if other != title and sheets[other].rows]:
+    if others := [repr(other) for other in sheets if other != title and sheets[other].lines]:
         table.notes.append(f"Worksheets not read: {', '.join(others)}")
     return table
 
 
-def _table(where: str, sheet: _Worksheet, wanted: Wanted) -> Table:
-    top = {k: cells for k, cells in sheet.rows.items() if k <= LIMITS.rows_above_header + 1}
-    if wanted.names:
-        headers = (Header(k, cells, match_columns(cells, wanted)) for k, cells in top.items())
-        header = choose_header(where, headers, wanted)
-    elif guessed := guess_header(top):
-        header = choose_header(where, [guessed], wanted)
-    else:
-        raise NoHeader(f"{where} holds no table of numbers", [], 0)
-    rows = {number: cells for number, cells in sheet.rows.items() if number > header.row}
-    above = [number for number in top if number < header.row + (not header.cells)]
-    table = Table(where, header, rows, above, sheet.aggregates)
+def _table(where: str, sheet: _Worksheet, wanted: Wanted, options: TableOptions) -> Table:
+    table = table_in_lines(sheet.lines, where, None, wanted, options)
+    table.aggregates = sheet.aggregates
     table.notes += [
         f"Column {name!r} shows percentages, which are read as fractions: 5% is 0.05"
         for name, index in table.columns.items()
@@ -105,7 +80,7 @@ def _table(where: str, sheet: _Worksheet, wanted: Wanted) -> Table:
 
 
 def _load(path: Path) -> dict[str, _Worksheet]:
-    require_openpyxl(path)
+    require("openpyxl", "sheets")
     from openpyxl import load_workbook
 
     data = read_bytes(path, LIMITS.sheet_mib)
@@ -147,7 +122,7 @@ def _inspect_parts(data: bytes) -> bool:
 
 
 def _read_sheet(results: Any, formulas: Any, is_calculated: bool) -> _Worksheet:
-    sheet = _Worksheet({}, set(), set())
+    sheet = _Worksheet([], set(), set())
     for number, pairs in _filled_rows(results, formulas):
         cells = [""] * (max(pairs) + 1)
         for index, (result, source) in pairs.items():
@@ -165,7 +140,7 @@ def _read_sheet(results: Any, formulas: Any, is_calculated: bool) -> _Worksheet:
             if is_number and "%" in _LITERALS.sub("", result.number_format):
                 sheet.percentages.add(index)
         if any(map(str.strip, cells)):
-            sheet.rows[number] = cells
+            sheet.lines.append(Line(number, cells, "\t".join(cells)))
     return sheet
 
 

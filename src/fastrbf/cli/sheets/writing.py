@@ -1,14 +1,16 @@
 """Sheets that a spreadsheet opens with numbers as numbers and text as text."""
 
 import csv
+import io
 import math
 import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any, TextIO
 
-from fastrbf.cli.sheets.workbooks import require_openpyxl, workbook_bytes
-from fastrbf.cli.text import as_text, guarded
+from fastrbf._files import write_whole
+from fastrbf.cli.sheets.workbooks import workbook_bytes
+from fastrbf.cli.text import as_text, guarded, require
 
 _OTHER_WORKBOOKS = (".xls", ".xlsm", ".xlsb", ".xltx", ".ods", ".numbers")
 
@@ -18,22 +20,17 @@ def check_format(path: Path) -> None:
     if path.suffix.lower() in _OTHER_WORKBOOKS:
         raise ValueError(f"cannot write a {path.suffix} workbook: name an .xlsx or a .csv file")
     if path.suffix.lower() == ".xlsx":
-        require_openpyxl(path)
+        require("openpyxl", "sheets")
 
 
-def save_sheet(
-    path: Path, rows: Sequence[Sequence[Any]], decimal: str | None, replace: bool
-) -> None:
+def save_sheet(path: Path, rows: Sequence[Sequence[Any]], decimal: str | None) -> None:
     """Write a workbook, or CSV with the byte-order mark by which Excel knows UTF-8."""
     check_format(path)
-    mode = "w" if replace else "x"
     if path.suffix.lower() == ".xlsx":
-        data = workbook_bytes(rows)
-        with open(path, f"{mode}b") as book:
-            book.write(data)
-        return
-    with open(path, mode, encoding="utf-8-sig", errors="backslashreplace") as file:
-        write_csv(file, rows, decimal)  # type: ignore[arg-type]
+        write_whole(path, workbook_bytes(rows))
+    else:
+        write_csv(text := io.StringIO(), rows, decimal)
+        write_whole(path, text.getvalue().encode("utf-8-sig", "backslashreplace"))
 
 
 def write_csv(file: TextIO, rows: Iterable[Sequence[Any]], decimal: str | None) -> None:

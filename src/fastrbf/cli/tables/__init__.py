@@ -1,0 +1,1 @@
+"""The one reader of tables: in sheets, in measurements and in what a program prints."""
