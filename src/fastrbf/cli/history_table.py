@@ -27,6 +27,7 @@ def history_table(snapshot: Snapshot) -> list[list[Any]]:
     notes |= {
         "status": list(map(_state, history.failed, history.feasible, history.exact)),
         "phase": history.phase,
+        "method": history.method,
         "time": [_local_time(times.get(i, "")) for i, _ in told],
         "error": [error or "" for error in history.error],
     }

@@ -34,6 +34,9 @@ def test_separate_commands_make_the_same_run_as_one_optimizer(cli):
     whole = fastrbf.minimize(cost, bounds, seed=2, max_evals=12)
     np.testing.assert_array_equal(read_journal("p.jsonl").history.x, whole.history.x)
     assert "budget" in cli("ask p.toml", code=1).err
+    assert tuple(row["method"] for row in cli.export()) == whole.history.method
+    cli("export p.toml -o all.csv")
+    assert "in the table: heat, time, salt\n" in cli("init q.toml all.csv").out
 
 
 def test_the_ways_to_answer(cli):

@@ -17,7 +17,7 @@ from fastrbf.cli.sheets.results import Entry
 from fastrbf.cli.text import as_text, listed
 from fastrbf.core.evaluations import with_noise
 from fastrbf.core.rounding import answered_row
-from fastrbf.record.events import Cancelled, Event, Row, Told, withdrawals
+from fastrbf.record.events import Asked, Cancelled, Event, Row, Told, withdrawals
 from fastrbf.record.outcomes import Outcome
 
 
@@ -98,7 +98,7 @@ class Intake:
             return
         result = LabResult(row if moved else before, entry.results, entry.noise)
         if experiment.told is None:
-            self._add(entry, result, before, experiment.asked.phase)
+            self._add(entry, result, experiment.asked)
         else:
             self._update(entry, result, experiment.told, f"experiment {id_} already has a result")
 
@@ -126,7 +126,7 @@ class Intake:
                 self._update(entry, result, told[place], "it is a stored result with a change")
             else:
                 repeats += [entry.row] * (place is not None and self._rules.edits is None)
-                self._add(entry, result, *self._asked_for(result.row))
+                self._add(entry, result, self._asked_for(result.row))
         self._note_leftovers(repeats, [stored[place] for place in gone if not told[place].counted])
 
     def _rows(self, entries: list[Entry]) -> list[Row]:
@@ -147,23 +147,23 @@ class Intake:
             raise self._error(entry, f"{error} ({hint})") from None
         return True
 
-    def _asked_for(self, row: Row) -> tuple[Row | None, str]:
-        """The open experiment that has the very settings of a result without an id, and its phase.
+    def _asked_for(self, row: Row) -> Asked | None:
+        """The open experiment that has the very settings of a result without an id.
 
         A result near one is the user's own: only an id can say that it was rounded.
         """
-        for asked, pending in self._waiting.items():
-            if not self._comparison.moved(asked, row):
-                return asked, pending.asked.phase
-        return None, "told" if self._rules.counted else "given"
+        same = (p.asked for at, p in self._waiting.items() if not self._comparison.moved(at, row))
+        return next(same, None)
 
-    def _add(self, entry: Entry, result: LabResult, asked: Row | None, phase: str) -> None:
+    def _add(self, entry: Entry, result: LabResult, asked: Asked | None) -> None:
         counted = self._rules.counted or asked is not None
-        told = Told(result.row, self._outcome(entry, result), phase, counted)
-        pending = self._waiting.pop(asked, None) if asked else None
-        if asked is not None and asked != result.row:
-            self._events.append(Cancelled(asked))
-            rounded = pending and answered_row(self._space, result.row, {asked: pending})
+        phase = asked.phase if asked else "told" if counted else "given"
+        method = asked.method if asked else ""
+        told = Told(result.row, self._outcome(entry, result), phase, counted, method=method)
+        pending = self._waiting.pop(asked.row, None) if asked else None
+        if asked is not None and asked.row != result.row:
+            self._events.append(Cancelled(asked.row))
+            rounded = pending and answered_row(self._space, result.row, {asked.row: pending})
             told = dataclasses.replace(told, answers=rounded or None)
         self._events.append(told)
         self._receipt.added.append(result)
