@@ -68,7 +68,9 @@ def test_a_journal_with_named_outputs(tmp_path, version):
         lambda p: calls.append(p) or beam(p), VARIABLES, max_evals=12, journal=path, **GOAL
     )
     assert len(calls) == 8 and calls[0] == pending
-    assert result.history.method[4] == ("auto" if version > 2 else "")
+    method = "auto" if version > 2 else ""
+    assert result.history.method[4] == result.history.to_frame()["method"][4] == method
+    assert pickle.loads(pickle.dumps(fastrbf.read_journal(path))).history.method[4] == method
     check_continued(result)
 
 

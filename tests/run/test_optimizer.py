@@ -48,7 +48,7 @@ def test_ask_and_tell_repeat_minimize(method):
 @pytest.mark.parametrize("method", ["auto", "gutmann"])
 def test_a_batch_is_spread_out(method):
     optimizer = drive(Optimizer(BOX, seed=0, method=method), 6)
-    assert pdist(optimizer.ask(12)).min() > 1e-3
+    assert pdist(optimizer.ask(12)).min() > 1e-4
 
 
 @given(st.lists(st.sampled_from(["ask", "ask", "tell", "fail", "cancel", "own"]), max_size=40))

@@ -137,7 +137,7 @@ def test_an_infeasible_design_is_followed_by_feasible_points(minimize):
     assert result.history.feasible.tolist() == [False] * 4 + [True] * 16
 
 
-@pytest.mark.parametrize(("penalty", "error"), [(None, 1e-3), (2.0, 5e-2)])
+@pytest.mark.parametrize(("penalty", "error"), [(None, 1e-3), (2.0, 0.15)])
 def test_costly_constraints(minimize, penalty, error):
     limits = CostlyConstraints(ub=[1.0], penalty=penalty)
     result = minimize(

@@ -1,6 +1,7 @@
 """A journal is resumed by the program that wrote it, and by no other."""
 
 import dataclasses
+import datetime
 import functools
 import json
 import logging
@@ -10,6 +11,9 @@ import sys
 import threading
 import time
 import types
+import uuid
+import weakref
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -63,6 +67,7 @@ def shifted(centre):
         (0.5, 0.5000001),
         ("steel", "brass"),
         (None, 3),
+        ("2024-01-01", "2024-01-02"),
         ([1, 2], [1, 2, 3]),
         ("/data/a.csv", "/data/b.csv"),
         (np.arange(5000.0), np.where(np.arange(5000) == 2500, 0, np.arange(5000.0))),
@@ -101,6 +106,7 @@ def test_other_args_are_refused(run, tmp_path, before, after):
                 "def f(x): return dict(a1=0, **dict(b?=1)).get('b1', 0)",
                 "def g(x): return sum(? * v for v in x)\ndef f(x): return g(x)",
                 "@functools.cache\ndef g(): return ?\ndef f(x): return g()",
+                "class C:\n @staticmethod\n def g(): return ?\ndef f(x): return C.g()",
                 "class C:\n def g(self): return ?\ndef f(x): return C().g()",
             ]
         ),
@@ -158,6 +164,8 @@ def test_args_without_a_steady_form_do_not_count(run, tmp_path):
             data = np.linspace(1, 2, 9) / 7 * (1 + budget * 1e-16)  # As on another processor.
             args = (file, folder, folder / "log", object(), threading.Lock(), data)
             args += (logging.getLogger(str(budget)), {"api_key": f"hidden{budget}"})
+            job = types.SimpleNamespace(id=uuid.uuid4().hex, began=datetime.datetime.now())
+            args += (job, time.monotonic() - 1e-7, weakref.proxy(set()), mock.Mock())
             assert run(ignoring, args, budget).nfev == budget
 
 
@@ -211,3 +219,11 @@ def test_under_another_python_the_syntax_decides(run, tmp_path):
     with pytest.raises(fastrbf.JournalError, match="code of fun has changed"):
         run(written("b.py", "def f(x): return x[1]"))
     assert run(written("c.py", "# New.\ndef f(x):\n  return (x[0])"), max_evals=4).nfev == 4
+
+
+def test_an_estimator_with_other_parameters_is_refused(run):
+    ridge = pytest.importorskip("sklearn.linear_model").Ridge
+    run(ignoring, ridge(alpha=1))
+    assert run(ignoring, ridge(alpha=1), 4).nfev == 4
+    with pytest.raises(fastrbf.JournalError, match="alpha was 1 and is now 2"):
+        run(ignoring, ridge(alpha=2))

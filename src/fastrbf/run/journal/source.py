@@ -15,6 +15,7 @@ import os
 import re
 import time
 import types
+import weakref
 from argparse import Namespace
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple, TypeAlias
@@ -96,7 +97,13 @@ class _Use(NamedTuple):
 
     names: frozenset[str] = frozenset()  # Those in the code that uses it.
     is_argument: bool = False
+    is_attribute: bool = False
     depth: int = 0
+
+    @property
+    def is_written_out(self) -> bool:
+        """Whether the call itself has it, so that even a date is meant as data."""
+        return self.is_argument and not self.is_attribute
 
 
 class _Walk:
@@ -109,21 +116,25 @@ class _Walk:
 
     def visit(self, path: str, thing: Any, use: _Use) -> _Found:
         self._visits += 1
-        if use.depth > _MAX_DEPTH or self._visits > _MAX_VISITS:
+        if (
+            use.depth > _MAX_DEPTH
+            or self._visits > _MAX_VISITS
+            or type(thing) in weakref.ProxyTypes
+        ):
             return
         use = use._replace(depth=use.depth + 1)
         if isinstance(thing, os.PathLike | str):
-            if (text := _steady_text(path, os.fsdecode(thing), use.is_argument)) is not None:
+            if (text := _steady_text(path, os.fsdecode(thing), use)) is not None:
                 yield path, f"text {digest(text)}"  # The journal must not give it away.
         elif isinstance(thing, enum.Enum | bool | np.bool_) or (thing is None and use.is_argument):
             yield path, str(thing)
         elif isinstance(thing, numbers.Number):
-            if use.is_argument or not _is_of_this_process(thing):
+            if not _is_of_this_process(thing):
                 yield path, _number(thing)
         elif isinstance(thing, bytes | range):
             yield path, f"data {digest(thing)}"
-        elif isinstance(thing, datetime.date | datetime.timedelta) and use.is_argument:
-            yield path, str(thing)
+        elif isinstance(thing, datetime.date | datetime.timedelta):
+            yield from [(path, str(thing))] * use.is_written_out
         elif thing is None or self._is_seen(thing, (use.names, use.is_argument)):
             return
         elif isinstance(thing, np.ndarray | list | tuple | set | frozenset):
@@ -137,7 +148,7 @@ class _Walk:
         elif isinstance(thing, functools.partial):
             bound = use._replace(is_argument=True)
             found = dict(self.visit(path, thing.func, use))
-            found |= self.visit(f"{path}.args", thing.args or None, bound) if thing.args else ()
+            found |= self.visit(f"{path}.args", thing.args, bound)
             yield from (found | dict(self._members(path, thing.keywords, bound))).items()
         elif isinstance(thing, types.BuiltinFunctionType | np.ufunc):
             yield path, thing.__name__
@@ -220,9 +231,12 @@ class _Walk:
             members = _used_members(thing, shared, {} if is_holder else attributes, use)
             if "__call__" in members:
                 yield from self.visit(path, members.pop("__call__"), use)
-            yield from self._members(path, members, use)
+            yield from self._members(path, members, use._replace(is_attribute=True))
         elif hasattr(type(thing), "to_numpy") and hasattr(type(thing), "axes"):  # Of pandas.
             yield from self.visit(path, thing.to_numpy(), use._replace(is_argument=True))
+        elif hasattr(type(thing), "get_params") and hasattr(type(thing), "fit"):  # Of scikit-learn.
+            public = {name: v for name, v in attributes.items() if not name.startswith("_")}
+            yield from self._members(path, public, use._replace(is_attribute=True))
         elif not is_holder:  # Only its arrays are sure to be data, as in a sparse matrix.
             arrays = {name: v for name, v in attributes.items() if isinstance(v, np.ndarray)}
             yield from self._members(path, arrays, use)
@@ -252,8 +266,11 @@ def _used_members(
     members = {}
     for name in sorted(shared.keys() & (use.names | {"__call__", "__init__"})):
         member = shared[name].fget if isinstance(shared[name], property) else shared[name]
-        is_method = isinstance(member, types.FunctionType)
-        if not is_method or isinstance(thing, type | types.ModuleType):
+        if isinstance(member, staticmethod | classmethod):
+            members[name] = member.__get__(None, thing if isinstance(thing, type) else type(thing))
+        elif not isinstance(member, types.FunctionType) or isinstance(
+            thing, type | types.ModuleType
+        ):
             members[name] = member
         elif name != "__init__":  # What that did is in the attributes.
             members[name] = types.MethodType(member, thing)
@@ -262,13 +279,13 @@ def _used_members(
     return members | (own if is_whole else named)
 
 
-def _steady_text(path: str, text: str, is_argument: bool) -> str | None:
+def _steady_text(path: str, text: str, use: _Use) -> str | None:
     """What counts of a text. A run may move to another folder, and a secret may be renewed."""
     if os.path.isabs(text):
         text = "" if os.path.isdir(text) else os.path.basename(text)
         if not text:
             return None
-    is_stamped = not is_argument and _STAMP.search(text)
+    is_stamped = not use.is_written_out and _STAMP.search(text)
     return None if is_stamped or _TEMPORARY.search(text) or _SECRET.search(path) else text
 
 
