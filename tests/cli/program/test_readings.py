@@ -133,7 +133,7 @@ def test_columns(read, text):
     ("text", "message"),
     [
         ("t f\n0 1\n1 *****\n2 4", "not a finite number"),
-        ("t f\n0 1\n1 diverged\n2 4", "line 3: it is no whole row"),
+        ("t f\n0 1\n1 diverged\n2 4", "line 3"),
         ("t f\n0 1\n1 2\n2", "line 4: it is no whole row"),
         ("t f\n0 1\n1-2.0\n2 4\n3 5", "line 3"),
         ("t g\n0 1", "It has 't', 'g'"),

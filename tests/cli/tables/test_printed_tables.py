@@ -59,6 +59,19 @@ def test_other_headings_end_a_table_and_its_own_continue_it(read, other, gap):
     assert read(text, column=2, table=1) == LOSSES
 
 
+def test_the_same_units_do_not_make_two_tables_one(read):
+    text = f"{HEAD}s J W\n{TOP}\nstep work heat\ns J W\n{FOOT}"
+    assert "2 such table(s)" in read(text, column=2)
+
+
+def test_a_header_that_fits_no_rows_is_named(read):
+    assert "no rows are as wide as row 1" in read(f"step loss\n{TOP}")
+
+
+def test_a_spreadsheets_error_is_no_comment(read):
+    assert read("step,loss\n1,9\n#DIV/0!,8\n3,7\n") == [9, 8, 7]
+
+
 def test_the_lines_that_were_read_are_known(read):
     read(f"Title\n{HEAD}{TOP}\n{HEAD}{FOOT}")
     assert read.lines() == "3-6, 9-10"
@@ -91,7 +104,7 @@ def test_touching_fields_after_a_remark_are_a_broken_row(read):
 
 
 def test_a_title_that_holds_the_name_is_no_header(read):
-    assert "lacks 'loss'" in read(f"The loss follows\n\n{OTHER}")
+    assert "no table with the column(s) loss" in read(f"The loss follows\n\n{OTHER}")
 
 
 def test_a_short_first_row_spoils_only_the_whole_curve(read):

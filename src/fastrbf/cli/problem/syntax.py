@@ -17,6 +17,7 @@ NUMBER = (int, float)
 
 _KEY_PART = r"""[ \t]*+(?:[\w-]++|"(?:\\.|[^"\\\n])*+"|'[^'\n]*+')[ \t]*+\."""
 _DEEP_KEY = re.compile(rf"\.(?:{_KEY_PART}){{{LIMITS.key_parts}}}")
+_FLAG = re.compile(r"(?<= )--([a-z-]+)=?( ?(?:-?[\d.e+]*\d|point|comma)\b)?")
 _HINTS = {
     "[“”‘’]": "Use straight quotes.",
     "```": "Remove the code fence.",
@@ -45,14 +46,12 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise ValueError(f"{path} has a key of more than {LIMITS.key_parts} dotted parts")
     try:
         top = tomllib.loads(text)
-        is_guessed = not (encoding.startswith("utf") or repr(top).isascii()) or "\ufffd" in repr(
-            top
-        )
+        written = repr(top)
     except tomllib.TOMLDecodeError as error:
         raise ValueError(f"{path} is not valid TOML: {error}{_quote(text, error)}") from None
     except RecursionError:
         raise ValueError(f"{path} is nested too deeply") from None
-    if is_guessed:
+    if "\ufffd" in written or not (written.isascii() or encoding.startswith("utf")):
         raise ValueError(f"{path} is not valid UTF-8. Save the file as UTF-8.")
     return top
 
@@ -69,9 +68,7 @@ def flags_as_keys(place: str) -> Iterator[None]:
     try:
         yield
     except ValueError as error:
-        text, count = re.subn(
-            r"(?<= )--([a-z-]+)=?( ?(?:-?[\d.e+]*\d|point|comma)\b)?", key, str(error)
-        )
+        text, count = _FLAG.subn(key, str(error))
         raise ValueError(text + f" (Such keys go {place}.)" * bool(count)) from None
 
 

@@ -114,7 +114,7 @@ def _read_series(
         raise Unreadable(f"{where} is missing: there are {len(cells)} rows")
     first = row - 1 if row > 0 else len(cells) + row if row else 0
     values = printed_numbers([cells[first]] if row else cells)
-    if not all(map(math.isfinite, values)):
+    if not (math.isfinite(sum(values)) or all(map(math.isfinite, values))):  # The sum is quicker.
         k = first + [*map(math.isfinite, values)].index(False)
         numbers = [number for row in rows for number in range(row.number, row.following)]
         line = f", line {numbers[k]}" if rows else ""

@@ -34,7 +34,7 @@ class TableFinder:
         self._choices = set(map(fold, self.wanted.choices))
         self._names = [fold(name) for name in self.wanted.required if isinstance(name, str)]
         self._tables: list[Table] = []
-        self._headed: dict[tuple[str, ...], Table] = {}
+        self._headed: dict[tuple[str, ...], tuple[set[tuple[str, ...]], Table]] = {}
 
     def find(self, lines: list[Line]) -> list[Table]:
         """Give each row to the table above it, or else to one without a header beside that."""
@@ -45,7 +45,7 @@ class TableFinder:
                 gap.append(line)
                 continue
             if header := self._header(gap, line, below, table) if gap else None:
-                above, table, beside = table, self._table_under(header, line, table), {}
+                above, table, beside = table, self._table_under(header, gap, line, table), {}
                 above.lines += [o for o in gap if self._keeps_all and o.number < header.number]
                 gap = [other for other in gap if other.number > header.number]
             shape = line.lead, len(line.cells) * bool(self.delimiter)
@@ -136,21 +136,24 @@ class TableFinder:
 
     def _may_be_remark(self, header: Line, row: Line, table: Table) -> bool:
         """Whether the row would suit the table above, and no heading shows that another starts."""
-        if not (table.header.cells and table.lines) or {*header.headings} & {
-            *table.header.headings
-        }:
+        is_akin = {*header.headings} & {*table.header.headings}
+        if is_akin or not (table.header.cells and table.lines):
             return False
         if self._keeps_all:
             is_short = len(header.headings) < len(row.headings)
             return bool(COMMENT.match(header.text)) or is_short or header.number <= _end(table)
         return self._fits(table, row) and _progress(table, row) in ("goes on", "jumps")
 
-    def _table_under(self, header: Line, row: Line, above: Table) -> Table:
+    def _table_under(self, header: Line, gap: list[Line], row: Line, above: Table) -> Table:
         if self._names and self._may_be_remark(header, row, above) and not self._spells(header):
             return self._new(above.header)
-        if header.headings not in self._headed:
-            self._headed[header.headings] = self._new(header)
-        return self._headed[header.headings]
+        # With no name to tell headings from their units, the lines above must not differ either.
+        near = {line.headings for line in gap[-_HEADER_LINES:] if not self._names}
+        near = {headings for headings in near if len(headings) == len(header.headings)}
+        earlier, table = self._headed.get(header.headings, (near, None))
+        if table is None or not (near <= earlier or earlier <= near):
+            self._headed[header.headings] = near, (table := self._new(header))
+        return table
 
     def _fits(self, table: Table, row: Line) -> bool:
         width, lead = len(table.header.cells), (table.lines or [row])[0].lead
@@ -158,12 +161,9 @@ class TableFinder:
             return len(row.cells) == width and row.lead == lead
         is_wide = not table.lines or _end(table) == row.number or 1 < len(row.cells) <= width
         # Measurements may name some samples and number others. Their statistics are sorted later.
-        has_names = self.wanted.kind == "measurements" and width > 2 and row.lead == "name"
-        has_names = has_names and 1 not in self.wanted.required
-        is_alike = row.lead in (lead, "number") or (
-            has_names and not lacking(table.header.cells[1:], self.wanted)
-        )
-        return width > 0 and is_wide and is_alike
+        if row.lead == "name" != lead and self.wanted.kind == "measurements" and width > 2:
+            return not (1 in self.wanted.required or lacking(table.header.cells[1:], self.wanted))
+        return width > 0 and is_wide and row.lead in (lead, "number")
 
     def _continued(self, table: Table | None, row: Line, gap: list[Line]) -> Table:
         """Rows after a title, or that count anew after a remark, may be a stage or a new table."""

@@ -11,7 +11,7 @@ from fastrbf.cli.numerals import is_number
 from fastrbf.cli.text import fold
 
 SPACES = " "  # The delimiter that stands for any run of white space.
-COMMENT = re.compile(r"\s*(?:[#%!]|\*\s|//)+")
+COMMENT = re.compile(r"\s*(?!#N/A|#[A-Z/0]+[!?])(?:[#%!]|\*\s|//)+")  # Not a spreadsheet's error.
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
 _VECTOR = re.compile(r"[(\[] *[-+.\d][^\s,()\[\]]*[ ,]+[-+.\d]")
 _BRACKETS = re.compile(r"[,;()\[\]]")
@@ -44,7 +44,7 @@ class Line(NamedTuple):
         first = self.cells[0].strip()
         if first.endswith((":", "=")) or self.cells[1:2] in ([":"], ["="]):
             return "label"
-        return "number" if re.match(r"\W*\d|$", first) or is_value(first) else "name"
+        return "number" if re.match(r"\W*\d|#|$", first) or is_value(first) else "name"
 
     @property
     def headings(self) -> tuple[str, ...]:
@@ -136,12 +136,12 @@ def _check_record(line: Line, delimiter: str) -> None:
 
 
 def _rows_like(line: Line, delimiter: str) -> re.Pattern[str] | None:
-    """A pattern for plain rows that start with a number, and have numbers where this one has."""
+    """A pattern for rows as wide as this one, that start with a number and are plain to split."""
     is_narrow = 0 < len(line.cells) <= LIMITS.sheet_columns
     if not (is_narrow and is_number(line.cells[0])) or _VECTOR.search(line.text):
         return None
-    number, word = r"[-+.0-9][-+.0-9eEdD]*+(?<=[.0-9])", r'[^\s,;|"#()\[\]]++'
+    number, word = r"[-+.]*+[0-9][-+.0-9eEdD]*+", r"[-+.0-9A-Za-z_]++"
     gap = re.escape(delimiter) if " " not in line.text else f" *+[{delimiter}] *+"
     gap = r"[ \t]++" if delimiter == SPACES else gap
-    row = gap.join(number if is_number(cell) else word for cell in line.cells)
+    row = gap.join([number, *[word] * (len(line.cells) - 1)])
     return re.compile(rf"(?:[ \t]*+{row}[ \t]*+\n)*+")

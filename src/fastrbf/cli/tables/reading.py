@@ -1,6 +1,7 @@
 """Choosing the one table that has the wanted columns."""
 
 import re
+from itertools import islice
 
 from fastrbf.cli.numerals import is_number
 from fastrbf.cli.tables.blocks import TableFinder
@@ -15,7 +16,7 @@ from fastrbf.cli.tables.table import (
     match_columns,
     spans,
 )
-from fastrbf.cli.text import listed
+from fastrbf.cli.text import fold, listed
 
 _TOUCHING = re.compile(r"\.\d+-\d*\.\d")
 _DELIMITERS = "\t;|,"  # A comma may also stand in a number, so it comes last.
@@ -51,9 +52,11 @@ def table_in_lines(
         and width <= max(len(line.cells) for line in (table.header, *table.lines))
     ]
     if not tables:
-        raise _refusal(where, found, wanted)
-    longest = max(tables, key=_size)
-    table = _choose([t for t in tables if _size(t) == _size(longest) or _is_plain(t)], options)
+        raise _refusal(where, found, lines, wanted)
+    if not (wanted.names and wanted.kind == "experiments"):
+        longest = max(map(_size, tables))
+        tables = [table for table in tables if _size(table) == longest or _is_plain(table)]
+    table = _choose(tables, options)
     table.columns = locate_columns(table, wanted)
     own = {line.number for line in (table.header, *table.lines)}
     table.outside = [line for line in lines if line.number not in own]
@@ -106,24 +109,21 @@ def _take_broken_rows(table: Table, options: TableOptions, end: int) -> None:
     table.lines.sort()
 
 
-def _refusal(where: str, tables: list[Table], wanted: Wanted) -> NoTable:
-    def found(table: Table) -> tuple[int, bool, tuple[int, bool]]:
-        return (
-            len(match_columns(table.header.cells, wanted)),
-            bool(table.header.cells),
-            _size(table),
-        )
-
-    table = max(tables, key=found, default=None)
-    if table is None or not table.header.cells:
-        columns = f" with the column(s) {listed(wanted.required)}"
-        return NoTable(f"{where} has no table{columns if wanted.required else ' with a header'}")
-    missing = lacking(table.header.cells, wanted) or list(map(str, wanted.required))
+def _refusal(where: str, tables: list[Table], lines: list[Line], wanted: Wanted) -> NoTable:
+    """Name the line that comes nearest to being the header."""
+    names = [fold(name) for name in wanted.names]
+    headers = [t.header for t in sorted(tables, key=_size, reverse=True) if t.header.cells]
+    headers += islice((line for line in lines if any(n in fold(line.text) for n in names)), 100)
+    header = max(headers, key=lambda line: len(match_columns(line.cells, wanted)), default=None)
+    if header is None or not (missing := lacking(header.cells, wanted)):
+        columns = f"the column(s) {listed(wanted.required)}" if wanted.required else "a header"
+        cause = f": no rows are as wide as row {header.number}" if header and names else ""
+        return NoTable(f"{where} has no table with {columns}{cause}", found=2 * bool(cause))
     message = (
-        f"{where}, row {table.header.number}: the header lacks {listed(list(map(repr, missing)))}. "
-        f"It has {listed([repr(cell.strip()[:40]) for cell in table.header.cells], 50)}."
+        f"{where}, row {header.number}: the header lacks {listed(list(map(repr, missing)))}. "
+        f"It has {listed([repr(cell.strip()[:40]) for cell in header.cells], 50)}."
     )
-    return NoTable(message, missing, 1 + found(table)[0])
+    return NoTable(message, missing, 1 + len(match_columns(header.cells, wanted)))
 
 
 def refuse_shifted_cells(table: Table, rows: list[Line]) -> None:
