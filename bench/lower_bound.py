@@ -12,7 +12,7 @@ import numpy as np
 from scipy.stats import sem
 
 import fastrbf
-from fastrbf.parts.contract import MethodOptions, Proposal
+from fastrbf.parts.contract import MethodOptions, Proposal, Step
 from fastrbf.parts.surrogate import Surrogate, SurrogateOptions
 from fastrbf.problems import shepard
 from fastrbf.search.spacing import crowding_point
@@ -30,11 +30,11 @@ class PaperRule(SurrogateOptions):
 
     name = "paper"
 
-    def _start(self, context):
-        return _PaperMethod(context, self)
+    def _steps(self, context):
+        return [(self.name, _PaperMethod(context, self))]
 
 
-class _PaperMethod:
+class _PaperMethod(Step):
     def __init__(self, context, options):
         self._ledger, self._surrogate = context.ledger, Surrogate(context, options)
         self._explores = itertools.cycle((True, False))

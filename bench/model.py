@@ -1,6 +1,6 @@
 """`result.model` beside scikit-learn's Gaussian process: error, coverage and time.
 
-    python -m bench.model [accuracy | importances] [--half tuning]
+    python -m bench.model [accuracy | importances | verdicts] [--half tuning]
 
 Each problem gives four sets of data: few uniform points, as many with noise, many without, and a
 run of the default method. Errors are measured against the true function at uniform points.
@@ -20,6 +20,7 @@ from threadpoolctl import threadpool_limits
 
 import fastrbf
 from bench.quality import suites
+from fastrbf.record.model import MIN_R2, validation_of
 
 # Points per d + 1, and the noise as a share of the values' deviation.
 SAMPLES = {"uniform": (12, 0.0), "noisy": (12, 0.1), "dense": (30, 0.0)}
@@ -169,16 +170,36 @@ def importances(names: list[str]) -> None:
             for case in map(suites.load, names)
         ]
     )
-    under, most = (inert < 0.02).sum(axis=0), inert.max(axis=0)
+    under, most = (inert < 0.02).sum(axis=0), np.nanmax(inert, axis=0)
+    withheld = np.isnan(inert).sum(axis=0)
+    print(f"| Importances are withheld, of {len(names)} | {withheld[0]} | {withheld[1]} |")
     print(f"| An inert variable gets under 2%, of {len(names)} | {under[0]} | {under[1]} |")
     print(f"| Its largest share | {most[0]:.1%} | {most[1]:.1%} |")
     for name, shares in zip(names, inert, strict=True):
-        if shares.max() >= 0.02:
+        if (shares >= 0.02).any():
             print(name, shares.round(3))
 
 
+def verdicts(names: list[str]) -> None:
+    """The estimated R² throughout the bounds, against that on fresh points."""
+    rng, pairs = np.random.default_rng(0), []
+    for case in map(suites.load, names):
+        points = rng.uniform(*np.transpose(case.bounds), (TEST_POINTS, case.dim))
+        truth = np.array([case.fun(x) for x in points])
+        for history in histories(case, rng, 0.0):
+            model = fastrbf.HistoryModel(history, False)
+            fresh = 1 - np.mean((model(points) - truth) ** 2) / truth.var()
+            pairs.append((validation_of(model).r2[0], fresh))
+    estimated, fresh = np.transpose(pairs)
+    grades = np.digitize(np.nan_to_num(estimated), [MIN_R2, 0.9])
+    print("| Verdict | Fresh R² under 0.5 | To 0.7 | To 0.9 | Above |\n|---|---|---|---|---|")
+    for grade, label in enumerate(["Withheld", "Fair", "Good"]):
+        counts = np.bincount(np.digitize(fresh[grades == grade], [0.5, 0.7, 0.9]), minlength=4)
+        print(f"| {label} | {' | '.join(map(str, counts))} |")
+
+
 def main() -> None:
-    tables = {table.__name__: table for table in (accuracy, importances)}
+    tables = {table.__name__: table for table in (accuracy, importances, verdicts)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("table", nargs="?", choices=tables, default="accuracy")
     parser.add_argument("--half", choices=suites.HALVES, default="reporting")

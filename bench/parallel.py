@@ -10,16 +10,13 @@ import tempfile
 import time
 import zlib
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
 from pathlib import Path
-from types import SimpleNamespace
 from unittest import mock
 
 import numpy as np
 
 import fastrbf
 from fastrbf import problems
-from fastrbf.parts.contract import MethodOptions, Proposal
 from fastrbf.run.workers.base import Report
 
 TOLERANCES = 10.0 ** -np.arange(1, 5)
@@ -139,17 +136,11 @@ def sleep(options):
     print(f"{workers} workers: {took:.1f} s, {result.nfev} evaluations, gap {gap:.1e}")
 
 
-@dataclass(frozen=True)
-class Uniform(MethodOptions):
+class Uniform(fastrbf.Method):
     """Random points, which leave only the cost of everything but the method."""
 
-    name = "uniform"
-
-    def _start(self, context):
-        return SimpleNamespace(propose=lambda: Proposal(context.rng.random(DIM), "uniform"))
-
-    def _design_size(self, context):
-        return 0
+    def propose(self, run):
+        return run.rng.random((100, run.dim))
 
 
 class SimulatedWorkers:
@@ -168,6 +159,9 @@ class SimulatedWorkers:
             time.sleep(max(self._running[0][0] - time.perf_counter(), 0))
         is_due = self._running and self._running[0][0] <= time.perf_counter()
         return heapq.heappop(self._running)[2] if is_due else None
+
+    def interrupt(self):
+        pass
 
     def recall(self):
         pass

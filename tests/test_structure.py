@@ -24,6 +24,8 @@ LAYERS = [
     {"record"},
     {"search"},
     {"parts"},
+    {"acquisition"},
+    {"maximisers"},
     {"methods"},
     {"core"},
     {"run"},

@@ -85,7 +85,7 @@ def _solve(solver: str, case: Case, fun, budget: int, seed: int) -> np.ndarray |
     keywords |= {"method": AS_PUBLISHED.get(solver, solver), "max_evals": budget, "seed": seed}
     if isinstance(case, Fit):
         if case.misfit == "squares":
-            return fastrbf.least_squares(fun, case.bounds, **keywords).x
+            return fastrbf.least_squares(fun, list(case.bounds), **keywords).x
         keywords["objective"] = MISFITS[case.misfit]
     elif isinstance(case, Design):
         return _solve_design(case, fun, keywords)

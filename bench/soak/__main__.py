@@ -93,7 +93,7 @@ def check_history(job: Job, expected) -> None:
     errors = {error for error in history.error if error is not None}
     assert errors <= {"ArithmeticError: the mesh is tangled"}, f"points were blamed for {errors}"
     assert list(history.fun[~history.failed]) == [*map(value, history.x[~history.failed])]
-    if job.setting.is_reproducible:
+    if job.setting.is_reproducible and "probe" not in history.phase:
         assert np.array_equal(history.x, expected.x), "the run took another course"
 
 

@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from fastrbf.methods.arbf import ARBF as ARBF
     from fastrbf.methods.auto import Auto as Auto
     from fastrbf.methods.cors import CORS as CORS
+    from fastrbf.methods.custom import Method as Method
     from fastrbf.methods.dycors import DYCORS as DYCORS
     from fastrbf.methods.ego import EGO as EGO
     from fastrbf.methods.ego import OneStageEGO as OneStageEGO
@@ -55,6 +56,7 @@ _HOMES = {
     "Integer": "fastrbf.space",
     "JournalError": "fastrbf.run.journal.logfile",
     "OneStageEGO": "fastrbf.methods.ego",
+    "Method": "fastrbf.methods.custom",
     "Optimizer": "fastrbf.run.optimizer",
     "Ordinal": "fastrbf.space",
     "Quality": "fastrbf.methods.quality",
@@ -72,9 +74,11 @@ _SUBMODULES = ("integrations", "plot", "problems")
 __all__ = list(_HOMES)
 # Users receive these inside results and never make them, but pickles must find them here.
 _HOMES |= {
+    "Combination": "fastrbf.methods.combination",
     "Evaluation": "fastrbf.record.history",
     "HistoryModel": "fastrbf.record.model",
     "Result": "fastrbf.core.summary",
+    "Run": "fastrbf.methods.custom",
 }
 _former_paths.install()
 

@@ -64,7 +64,7 @@ DAMAGES = {
     "list": lambda good, earlier: [1, 2],
     "no state": lambda good, earlier: {"crc": good["crc"], "format": good["format"]},
     "empty state": lambda good, earlier: good | {"state": {}},
-    "wrong index": lambda good, earlier: good | {"state": good["state"] | {"digest": [10**9]}},
+    "wrong index": lambda good, earlier: good | {"state": good["state"] | {"steps": [10**9]}},
     "later format": lambda good, earlier: good | {"format": "auto 999"},
     "of other evaluations": lambda good, earlier: earlier,
 }

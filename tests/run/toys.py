@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fastrbf.parts.contract import MethodOptions, Proposal
+from fastrbf.parts.contract import MethodOptions, Proposal, Step
 
 BOX = [(-2.0, 3.0), (-1.0, 2.0)]
 PATIENCE = 180
@@ -45,15 +45,15 @@ class Walk(MethodOptions):
     name = "walk"
     takes = frozenset({"constraints", "costly_constraints", "noisy", "cheap_oracle"})
 
-    def _start(self, context):
-        return Walker(context)
+    def _steps(self, context):
+        return [(self.name, Walker(context))]
 
     def _design_size(self, context):
         return 0
 
 
 @dataclass
-class Walker:
+class Walker(Step):
     context: object
 
     def propose(self):

@@ -6,16 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from fastrbf.parts.contract import Checkpoint, Resumable
+from fastrbf.methods.scheduler import Scheduler
+from fastrbf.parts.contract import Checkpoint
 from fastrbf.record.ledger import Ledger
 
 
-def sealed(state: Checkpoint, method: Resumable, ledger: Ledger) -> Checkpoint:
+def sealed(state: Checkpoint, method: Scheduler, ledger: Ledger) -> Checkpoint:
     """What an `Asked` event holds."""
     return {"format": method.state_format, "crc": _checksum(state, ledger), "state": state}
 
 
-def unsealed(stored: Any, method: Resumable, ledger: Ledger) -> Checkpoint | None:
+def unsealed(stored: Any, method: Scheduler, ledger: Ledger) -> Checkpoint | None:
     """The state. None if it is damaged, of another format, or rests on other evaluations."""
     if not isinstance(stored, dict) or not isinstance(state := stored.get("state"), dict):
         return None

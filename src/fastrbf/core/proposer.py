@@ -5,45 +5,30 @@ import numpy as np
 from fastrbf._types import Array
 from fastrbf.core.checkpoints import sealed, unsealed
 from fastrbf.core.settings import Settings
-from fastrbf.parts.candidate_table import CandidateTable
-from fastrbf.parts.contract import (
-    Checkpoint,
-    Context,
-    Converged,
-    Method,
-    Proposal,
-    Resumable,
-    design_size,
-    start_method,
-)
-from fastrbf.parts.oracle import in_fast_phase
-from fastrbf.parts.restricted import Fixed, RestrictedSearch, keeps_to, slice_box, with_fixed
+from fastrbf.methods.search import DomainSearch
+from fastrbf.parts.contract import Checkpoint, Context, Converged, Proposal, design_size
 from fastrbf.record.events import Asked, Row
-from fastrbf.search.gaps import emptiest_point, is_exhausted
+from fastrbf.search.gaps import is_exhausted
 from fastrbf.space.designs import Design, Plan, initial_design
-from fastrbf.space.repair import project
+from fastrbf.space.domains import Fixed, has_values
 from fastrbf_kernels._blas import single_threaded_blas
+
+_MAX_SLICES = 16  # Whose searches are kept, for fixed values that come back.
 
 
 class Proposer:
-    """Draws on each source of points in turn, and lets only replicates through twice.
+    """Draws on each source of points in turn, and lets only repeats through twice.
 
-    With candidates or fixed variables, the restricted search takes the method's place. Whoever
-    asks for points holds BLAS to one thread.
+    Whoever asks for points holds BLAS to one thread.
     """
 
     def __init__(self, settings: Settings, context: Context, with_design: bool = True) -> None:
         self._settings = settings
         self._context = context
         self._starts = list(settings.starts) if with_design else []
-        self._restricted = RestrictedSearch(context)
-        self._table: CandidateTable | None = None
-        self._method: Method | None = None
-        if context.space.candidates is None:
-            self._method = start_method(settings.method, context)
-        else:
-            self._table = CandidateTable(context.ledger, context.space.candidates)
-            _check_candidates(settings, self._table)
+        if context.space.candidates is not None:
+            _check_candidates(settings, context.space.candidates)
+        self._start_method()
         self._known = -1
         self._plan: Plan | None = None
         self._in_design = with_design
@@ -51,13 +36,19 @@ class Proposer:
             with single_threaded_blas():
                 self._plan_design()
 
+    def _start_method(self) -> None:
+        self._is_noisy = self._context.noisy
+        self._search = DomainSearch(self._settings.method, self._context, {})
+        self._slices: dict[tuple, DomainSearch] = {}
+
     def checkpoint(self) -> Checkpoint | None:
         """The method's state, if it is time to start anew from that by `resumed`."""
-        if self._in_design or self._starts or not isinstance(self._method, Resumable):
+        context, scheduler = self._context, self._search.scheduler
+        if self._in_design or self._starts or self._is_noisy != context.noisy:
             return None
-        if (state := self._method.checkpoint()) is None:
+        if scheduler is None or context.cheap_cost or (state := scheduler.checkpoint()) is None:
             return None
-        return sealed(state, self._method, self._context.ledger)
+        return sealed(state, scheduler, context.ledger)
 
     @classmethod
     def resumed(
@@ -67,11 +58,11 @@ class Proposer:
         ledger = context.ledger
         context.rng = np.random.default_rng([settings.seed, 2, len(ledger), len(ledger.pending)])
         new = cls(settings, context, with_design=False)
-        if not isinstance(method := new._method, Resumable):
+        if (scheduler := new._search.scheduler) is None:
             return None
-        if (state := unsealed(checkpoint, method, ledger)) is None:
+        if (state := unsealed(checkpoint, scheduler, ledger)) is None:
             return None
-        method.resume(state)
+        scheduler.resume(state)
         return new
 
     def _plan_design(self) -> None:
@@ -80,7 +71,7 @@ class Proposer:
         self._known = len(ledger.taken_u)
         self._plan = None
         size = design_size(settings.method, context)
-        if self._table is not None:
+        if space.candidates is not None:
             size = 0 if settings.design is None else len(space.free) + 1
         if space.dim == 0 or (size == 0 and settings.design is None):
             return
@@ -99,36 +90,51 @@ class Proposer:
     def next(self, fixed: Fixed | None = None) -> Asked:
         """Return the next point, or raise `Converged`. `fixed` has row values by variable."""
         fixed = fixed or {}
-        asked = self._start(fixed) if self._starts else None
-        if asked is None and (fixed or self._table is not None):
-            asked = self._restricted_design(fixed) or self._restricted_step(fixed)
-        elif asked is None:
-            asked = self._informed_opening() or self._design() or self._step() or self._fill()
-        if asked is None and self._context.noisy:
-            asked = self._admit(self._restricted.replicate(fixed, self._table))
+        if self._starts and (asked := self._start(fixed)) is not None:
+            return asked
+        context, search = self._context, self._search_of(fixed)
+        is_whole = search.context is context
+        asked = self._admit(search.opening()) if self._settings.design is None else None
+        if asked is None and self._in_design:
+            asked = self._design() if is_whole else self._design_within(search)
+        # A method that needs a design has nothing to go on while all of that has failed.
+        is_blind = is_whole and context.ledger.best is None and context.ledger.failed.all()
+        if asked is None and not (is_blind and self._plan is not None):
+            asked = self._admit(search.step())
+        asked = asked or self._admit(search.fill())
+        if asked is None and context.noisy:
+            asked = self._admit(search.replicate())
         if asked is None:
             raise Converged(self._why_none_is_left(fixed))
         return asked
+
+    def _search_of(self, fixed: Fixed) -> DomainSearch:
+        if self._is_noisy != self._context.noisy:  # The data have shown noise.
+            self._start_method()
+        search, key = self._search, tuple(sorted(fixed.items()))
+        if fixed:
+            space, rows = self._context.space, self._context.space.candidates
+            if not (rows is None or key in self._slices or has_values(space, rows, fixed).any()):
+                raise Converged(self._why_none_is_left(fixed))
+            if key in self._slices:
+                search = self._slices.pop(key)
+            else:
+                search = DomainSearch(self._settings.method, self._context, fixed, search.model)
+            self._slices[key] = search
+            if len(self._slices) > _MAX_SLICES:
+                del self._slices[next(iter(self._slices))]
+        search.follow()
+        return search
 
     def _start(self, fixed: Fixed) -> Asked | None:
         """The next point of x0. One that lacks the fixed values waits."""
         while self._starts and not self._is_free(self._starts[0]):
             del self._starts[0]
         for row in self._starts:
-            if self._is_free(row) and keeps_to(self._context.space, np.array([row]), fixed)[0]:
+            if self._is_free(row) and has_values(self._context.space, np.array([row]), fixed)[0]:
                 self._starts.remove(row)
                 return Asked(row, "x0")
         return None
-
-    def _informed_opening(self) -> Asked | None:
-        """Let evaluations outside the bounds choose the points that a design would draw blindly."""
-        context, ledger = self._context, self._context.ledger
-        if context.wider is None or self._settings.design is not None or not context.space.dim:
-            return None
-        size = max(design_size(self._settings.method, context), 2 * (context.space.dim + 1))
-        if len(ledger.taken_u) >= size or not self._restricted.is_informed():
-            return None
-        return self._admit(self._restricted.within({}))
 
     def _design(self) -> Asked | None:
         ledger = self._context.ledger
@@ -141,62 +147,20 @@ class Proposer:
         self._in_design = False
         return None
 
-    def _step(self) -> Asked | None:
-        context = self._context
-        if self._method is None or not context.space.dim:
-            return None
-        if self._plan is not None and context.ledger.failed.all():
-            return None
-        try:
-            return self._admit(self._method.propose())
-        except Converged:
-            small = (context.space.size or np.inf) <= context.max_evals < np.inf
-            if not (context.noisy and (small or is_exhausted(context.space, context.ledger))):
-                raise
-            self._method = None  # The budget goes on the remaining points, and on replicates.
-            return None
-
-    def _fill(self) -> Asked | None:
-        context = self._context
-        u = emptiest_point(context.space, context.ledger, context.rng)
-        return (
-            None if u is None else Asked(context.ledger.row_of(u), "fill", in_fast_phase(context))
-        )
-
-    def _restricted_design(self, fixed: Fixed) -> Asked | None:
+    def _design_within(self, search: DomainSearch) -> Asked | None:
         """The next point of a design that the user chose, moved to the nearest that is allowed."""
-        space, table, plan = self._context.space, self._table, self._plan
-        if plan is None or self._settings.design is None:
-            return None
-        while (u := plan.next(self._value_at)) is not None:
-            row = plan.row(u)
-            if table is not None:
-                free = np.flatnonzero(table.free() & keeps_to(space, table.rows, fixed))
-                if not len(free):
-                    return None
-                row = table.rows[table.nearest(u, free, 1)[0]]
-            elif space.constraints is not None:
-                box = slice_box(space, fixed)
-                moved = project(space, space.snap(np.clip(u[None], *box)), *box)
-                if space.violation(moved)[0]:
-                    continue
-                row = with_fixed(space, space.from_unit(moved)[0], fixed)
-            else:
-                row = with_fixed(space, space.from_unit(u) if row is None else row, fixed)
-            if asked := self._admit(Proposal(u, "design", row=row)):
+        plan = None if self._settings.design is None else self._plan
+        while plan is not None and (u := plan.next(self._value_at)) is not None:
+            row = self._context.space.from_unit(u) if (own := plan.row(u)) is None else own
+            if asked := self._admit(search.nearest(row, "design")):
                 return asked
         return None
-
-    def _restricted_step(self, fixed: Fixed) -> Asked | None:
-        if self._table is None:
-            return self._admit(self._restricted.within(fixed))
-        return self._admit(self._restricted.among(self._table, fixed))
 
     def _why_none_is_left(self, fixed: Fixed) -> str:
         space = self._context.space
         if fixed:
             return "No untried feasible point with the fixed values was found."
-        if self._table is not None:
+        if space.candidates is not None:
             return "The candidates are exhausted: every feasible row has been tried."
         if is_exhausted(space, self._context.ledger):
             feasible = "feasible " if space.constraints is not None else ""
@@ -224,18 +188,21 @@ class Proposer:
         if proposal is None:
             return None
         ledger = self._context.ledger
-        row = ledger.row_of(proposal.u) if proposal.row is None else tuple(proposal.row.tolist())
+        row = proposal.row_in(ledger)
         cheap = proposal.cheap and self._cheap_is_affordable()
         earlier = ledger.find_row(row)
         confirms = earlier is not None and not ledger.exact[earlier] and not cheap
         if row in ledger.pending or (earlier is not None and not (confirms or proposal.repeat)):
             return None
-        return Asked(row, proposal.phase, cheap)
+        space = self._context.space
+        if space.constraints is not None and space.breaks_kept(np.array([row]))[0]:
+            return None
+        return Asked(row, proposal.phase, cheap, method=proposal.method)
 
 
-def _check_candidates(settings: Settings, table: CandidateTable) -> None:
+def _check_candidates(settings: Settings, candidates: Array) -> None:
     space = settings.space
-    if settings.method.name != "auto":
+    if "candidates" not in settings.method.takes:
         raise ValueError(
             f"method {settings.method.name!r} does not take candidates, since it chooses points "
             "of its own: use 'auto'"
@@ -247,6 +214,6 @@ def _check_candidates(settings: Settings, table: CandidateTable) -> None:
         given["design"] = tuple(map(tuple, space.to_rows(settings.design)[0].tolist()))
     for name, rows in given.items():
         for row in rows:
-            if table.position(row) is None:
+            if not (candidates == row).all(axis=1).any():
                 point = space.to_point(np.array(row))
                 raise ValueError(f"{name} has the point {point}, which is not a feasible candidate")

@@ -1,18 +1,20 @@
 """The result of a run."""
 
+import dataclasses
+
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+from fastrbf._types import Array
+from fastrbf.core.estimates import estimates
 from fastrbf.core.fit_result import least_squares_fields
 from fastrbf.core.settings import Settings
 from fastrbf.core.stopping import Status, Stop
 from fastrbf.core.summary import Result
-from fastrbf.parts.contract import Context, Estimate, estimate_best_with
-from fastrbf.parts.noisy import estimate_best
+from fastrbf.parts.contract import Context
 from fastrbf.record.history import History, history_of, select
 from fastrbf.record.ledger import Ledger
 from fastrbf.record.model import HistoryModel
-from fastrbf_kernels._blas import single_threaded_blas
 
 _FAILURES = (Status.CALLBACK, Status.ALL_FAILED, Status.INTERRUPTED, Status.OUTAGE)
 
@@ -31,7 +33,7 @@ def build_result(
         fun=np.full(ledger.goal.n_objectives, np.nan) if several else np.nan,
         outputs=None,
         nfev=n_exact,
-        nit=sum(told.phase not in ("x0", "design", "told") for told in counted),
+        nit=sum(told.phase not in ("x0", "design", "told", "probe") for told in counted),
         success=False,
         status=int(status),
         message=message,
@@ -42,9 +44,6 @@ def build_result(
     if settings.cheap_cost is not None:
         result.nfev_cheap = len(counted) - n_exact
         result.cost = round(n_exact + settings.cheap_cost * result.nfev_cheap, 9)
-    if several:
-        front = ledger.front()
-        result.front = select(history, front[np.argsort(ledger.objectives[front, 0])])
     best = _recommend(result, settings, context, final)
     if best is None:
         result.message = f"{_why_no_best(history)} {message}"
@@ -61,21 +60,30 @@ def build_result(
 
 
 def _recommend(result: Result, settings: Settings, context: Context, final: bool) -> int | None:
-    """Set the point, its value and whether it is feasible. Return its place in the history."""
-    ledger, history = context.ledger, result.history
-    if (best := _best_seen(ledger)) is None:
-        return None
-    result.x, result.fun, _ = history[context.archived(best)]
-    result.success = bool(ledger.violation[best] == 0)
-    if settings.noisy:
+    """Set the point, its value, whether it is feasible, and any front. Return its place."""
+    ledger, history, signs = context.ledger, result.history, context.ledger.goal.signs
+    several, front = len(signs) > 1, ledger.front()
+    values, best = ledger.objectives[front], _best_seen(ledger)
+    if best is not None:
+        result.x, result.fun, _ = history[context.archived(best)]
+        result.success = bool(ledger.violation[best] == 0)
+    if best is not None and context.noisy:
         result.x_raw, result.fun_raw, _ = history[context.archived(best)]
-        result.fun_std = np.nan
-        if final and ledger.goal.n_objectives == 1 and (estimate := _estimate(settings, context)):
-            best, result.success = estimate.position, estimate.feasible
+        result.fun_std = np.full(len(signs), np.nan) if several else np.nan
+        if final and (found := estimates(settings.method, context)):
+            values = np.array([each.value for each in found]).reshape(len(found), -1)
+            best, value, result.fun_std, result.success = found[_compromise(values)]
             result.x = history[context.archived(best)].x
-            result.fun = float(estimate.value * ledger.goal.signs[0])
-            result.fun_std = float(estimate.error)
-    return context.archived(best)
+            result.fun = value * signs if several else float(value * signs[0])
+            feasible = [each.feasible for each in found]
+            front, values = np.array([each.position for each in found])[feasible], values[feasible]
+    if several:
+        order = np.argsort(values[:, 0])
+        places = np.array([context.archived(index) for index in front[order].tolist()], dtype=int)
+        result.front = dataclasses.replace(select(history, places), fun=values[order] * signs)
+        if context.noisy:  # The model has judged the limits, and not one reading.
+            result.front.feasible[:] = True
+    return None if best is None else context.archived(best)
 
 
 def _best_seen(ledger: Ledger) -> int | None:
@@ -85,12 +93,14 @@ def _best_seen(ledger: Ledger) -> int | None:
     if ledger.violation[ledger.best] > 0:
         usable = np.flatnonzero(ledger.exact & ~ledger.failed)
         return int(usable[np.argmin(ledger.violation[usable])])
-    front = ledger.front()
-    # The compromise is nearest to the ideal point, with each objective scaled to the front's span.
-    halves = ledger.objectives[front] / 2
-    gaps = halves - halves.min(axis=0)
+    return int(ledger.front()[_compromise(ledger.objectives[ledger.front()])])
+
+
+def _compromise(front: Array) -> int:
+    """The row nearest to the ideal point, with each objective scaled to the front's span."""
+    gaps = front / 2 - front.min(axis=0) / 2
     scaled = gaps / np.where(gaps.any(axis=0), gaps.max(axis=0), 1.0)
-    return int(front[np.square(scaled).sum(axis=1).argmin()])
+    return int(np.square(scaled).sum(axis=1).argmin())
 
 
 def _why_no_best(history: History) -> str:
@@ -100,8 +110,3 @@ def _why_no_best(history: History) -> str:
         return "No exact evaluation within the bounds has succeeded."
     cause = next(filter(None, reversed(history.error)), "the value was NaN or infinite")
     return f"All {len(history)} evaluations failed ({cause})."
-
-
-def _estimate(settings: Settings, context: Context) -> Estimate | None:
-    with single_threaded_blas():
-        return estimate_best_with(settings.method, context) or estimate_best(context)

@@ -8,7 +8,8 @@ import numpy as np
 
 from fastrbf.core.settings import Settings, enclosing
 from fastrbf.core.stopping import review_lower_bound
-from fastrbf.parts.contract import Context
+from fastrbf.parts.contract import Context, tests_for_noise
+from fastrbf.parts.noisy.detection import readings_differ
 from fastrbf.record.events import Asked, Cancelled, Event, Told
 from fastrbf.record.ledger import Ledger
 
@@ -19,11 +20,13 @@ class State:
     def __init__(self, settings: Settings, events: Sequence[Event]) -> None:
         self._settings, self.spent = settings, 0.0
         self._cheap_cost = settings.cheap_cost or 1.0
+        self._is_undecided = settings.noisy is None and settings.cheap_cost is None
         space = settings.space
         ledger = self.archive = Ledger(space, settings.goal)
         if (wider := enclosing(space, [event.row for event in events])) is not space:
             self.archive = Ledger(wider, settings.goal, within=space)
         target = settings.target
+        may_test = tests_for_noise(settings.method) and space.candidates is None
         self.context = Context(
             settings.space,
             ledger,
@@ -33,6 +36,7 @@ class State:
             target=float(target[0] * ledger.goal.signs[0]) if target and len(target) == 1 else None,
             lower_bound=settings.lower_bound,
             noisy=bool(settings.noisy),
+            may_repeat=self._is_undecided and may_test,
             cheap_cost=settings.cheap_cost,
             wider=None if self.archive is ledger else self.archive,
         )
@@ -59,8 +63,11 @@ class State:
             if inside and isinstance(event, Told):
                 context.places.append(len(self.archive))
             _enter(self.archive, event)
+        earlier = ledger.find_row(event.row)
         if inside:
             _enter(ledger, event)
+        if self._is_undecided and isinstance(event, Asked | Told):
+            self._review_noise(event, earlier)
         if isinstance(event, Told):
             self.spent += event.counted * (self._cheap_cost if event.outcome.limits else 1.0)
         if settings.cheap_cost is None:
@@ -73,6 +80,18 @@ class State:
             context.left = round(settings.max_evals - self.spent - reserved, 9)
         if context.lower_bound is not None and inside and isinstance(event, Told):
             review_lower_bound(context, warn)
+
+    def _review_noise(self, event: Asked | Told, earlier: int | None) -> None:
+        """The run turns noisy at a told deviation, or when two readings of a point differ."""
+        context, ledger = self.context, self.context.ledger
+        is_told = isinstance(event, Told)
+        is_repeat = earlier is not None and ledger.told[earlier].row == event.row
+        if earlier is not None and is_repeat and not ledger.failed[earlier]:
+            context.may_repeat = False
+            if is_told and not ledger.failed[-1]:
+                context.noisy = readings_differ(ledger, earlier, -1)
+        if context.noisy or (isinstance(event, Told) and event.outcome.noise):
+            context.noisy, context.may_repeat, self._is_undecided = True, False, False
 
 
 def _enter(ledger: Ledger, event: Event) -> None:

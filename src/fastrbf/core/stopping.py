@@ -6,8 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from fastrbf._checks import warn_user
+from fastrbf.core.estimates import estimates
 from fastrbf.core.settings import Settings
 from fastrbf.parts.contract import Context
+from fastrbf.parts.noisy.detection import looks_rough
 from fastrbf.record.ledger import Ledger
 
 _ROUNDING = 1e-12
@@ -56,6 +58,15 @@ def _unit(gaps: np.ndarray) -> float:
     return min(1.0, float(np.nanmax(np.abs(gaps))))
 
 
+def why_ended(settings: Settings, context: Context, converged: str | None = None) -> Stop | None:
+    """The reason, if there is one. `converged` is what a method with no point left said."""
+    if (stop := reason_to_stop(context, settings)) is not None or context.ledger.pending:
+        return stop
+    if converged is not None:
+        return Stop(Status.CONVERGED, converged)
+    return None if context.left >= 1 else Stop(Status.BUDGET, "The evaluation budget was used up.")
+
+
 def reason_to_stop(context: Context, settings: Settings) -> Stop | None:
     """Say whether the values found so far end the run."""
     ledger = context.ledger
@@ -64,10 +75,8 @@ def reason_to_stop(context: Context, settings: Settings) -> Stop | None:
     if settings.target is context.lower_bound is settings.patience is None:
         return None
     feasible = ledger.violation[ledger.best] == 0
-    if settings.target is not None and feasible:
-        gaps = (ledger.column("values")[ledger.front()] - settings.target) * ledger.goal.signs
-        if (gaps <= 0).all(axis=1).any():
-            return Stop(Status.TARGET, "The target value was reached.")
+    if settings.target is not None and feasible and _has_reached_target(context, settings):
+        return Stop(Status.TARGET, "The target value was reached.")
     bound, value = context.lower_bound, ledger.column("raw")[ledger.best]
     at_bound = bound is not None and value <= bound + _ROUNDING * abs(bound)
     if at_bound and feasible and not context.noisy:
@@ -77,6 +86,24 @@ def reason_to_stop(context: Context, settings: Settings) -> Stop | None:
         if sum(told.counted and told.outcome.limits is None for told in since) >= settings.patience:
             return Stop(Status.STALLED, f"Nothing was gained in {settings.patience} evaluations.")
     return None
+
+
+def _has_reached_target(context: Context, settings: Settings) -> bool:
+    """One lucky reading is not enough: under noise the estimate must do so, by its error."""
+    ledger = context.ledger
+    target = ledger.goal.signs * settings.target
+    if not context.noisy:
+        reached = (ledger.column("values")[ledger.front()] * ledger.goal.signs <= target).all(
+            axis=1
+        )
+        is_doubted = context.may_repeat and context.left >= 1 and context.is_at_target
+        return bool(reached.any()) and not (is_doubted and looks_rough(ledger))
+    # An estimate is dear, and readings around one that reaches the target often do so too.
+    recent = ledger.objectives[-max(2 * context.unit, len(ledger) // 10) :]
+    return bool((recent <= target).all(axis=1).any()) and any(
+        each.feasible and np.all(each.value + np.nan_to_num(each.error) <= target)
+        for each in estimates(settings.method, context)
+    )
 
 
 def _is_hopeless(ledger: Ledger) -> bool:

@@ -1,8 +1,11 @@
 """The algorithms: each decides which points come next."""
 
+from typing import Any
+
 from fastrbf._checks import one_of
 from fastrbf.methods.arbf import ARBF
 from fastrbf.methods.auto import Auto
+from fastrbf.methods.combination import Combination
 from fastrbf.methods.cors import CORS
 from fastrbf.methods.dycors import DYCORS
 from fastrbf.methods.ego import EGO, OneStageEGO
@@ -17,8 +20,12 @@ METHODS: dict[str, type[MethodOptions]] = {
 }
 
 
-def resolve_method(method: str | MethodOptions) -> MethodOptions:
-    """Turn a method's name into its default options."""
+def resolve_method(method: Any) -> MethodOptions:
+    """Turn a method's name into its default options, and a list into a combination."""
+    if isinstance(method, list | tuple):
+        if not (members := tuple(map(resolve_method, method))):
+            raise ValueError("method is an empty list: name at least one")
+        return members[0] if len(members) == 1 else Combination(members)
     if isinstance(method, MethodOptions):
         return method
     if isinstance(method, type) and issubclass(method, MethodOptions):

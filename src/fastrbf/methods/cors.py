@@ -7,9 +7,8 @@ import numpy as np
 from fastrbf import _checks
 from fastrbf._public import public
 from fastrbf._types import Array
-from fastrbf.parts.contract import Context, Method
+from fastrbf.parts.contract import Context, NamedSteps
 from fastrbf.parts.merit_cycle import MeritCycle, penalised
-from fastrbf.parts.oracle import with_cheap_oracle
 from fastrbf.parts.surrogate import Fit, SurrogateOptions
 from fastrbf.search.coverage import nearest
 from fastrbf.search.merit import Candidates
@@ -64,9 +63,9 @@ class CORS(SurrogateOptions):
             )
         object.__setattr__(self, "distances", tuple(shares.tolist()))
 
-    def _start(self, context: Context) -> Method:
+    def _steps(self, context: Context) -> NamedSteps:
         cycle = MeritCycle(context, self, _lowest_apart, self.distances)
-        return with_cheap_oracle(cycle, context, self)
+        return [(self.name, cycle)]
 
 
 def _lowest_apart(context: Context, fit: Fit, found: Candidates, share: float) -> Array:

@@ -7,9 +7,8 @@ import numpy as np
 
 from fastrbf._public import public
 from fastrbf._types import Array
-from fastrbf.parts.contract import Context, Method, Proposal, Proposals, Sequential
+from fastrbf.parts.contract import Context, NamedSteps, Proposal, Proposals, Sequential
 from fastrbf.parts.merit_cycle import penalised
-from fastrbf.parts.oracle import with_cheap_oracle
 from fastrbf.parts.restarts import with_restarts
 from fastrbf.parts.surrogate import Fit, Surrogate, SurrogateOptions
 from fastrbf.search.coverage import nearest
@@ -56,10 +55,10 @@ class DYCORS(SurrogateOptions):
     name = "dycors"
     takes = SurrogateOptions.takes | {"cheap_oracle"}
 
-    def _start(self, context: Context) -> Method:
+    def _steps(self, context: Context) -> NamedSteps:
         patience = max(context.space.dim, 5) * 10 / len(TUNING.weights)
         proposals = with_restarts(context, lambda at: Perturbations(context, self, at), patience)
-        return with_cheap_oracle(Sequential(proposals), context, self)
+        return [(self.name, Sequential(proposals))]
 
 
 class Perturbations:

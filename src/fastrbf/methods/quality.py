@@ -7,9 +7,8 @@ import numpy as np
 from fastrbf import _checks
 from fastrbf._public import public
 from fastrbf._types import Array
-from fastrbf.parts.contract import Context, Method
+from fastrbf.parts.contract import Context, NamedSteps
 from fastrbf.parts.merit_cycle import MeritCycle, penalised
-from fastrbf.parts.oracle import with_cheap_oracle
 from fastrbf.parts.surrogate import Fit, SurrogateOptions
 from fastrbf.search.coverage import nearest, quality
 from fastrbf.search.merit import Candidates
@@ -66,9 +65,9 @@ class Quality(SurrogateOptions):
             raise ValueError(f"focus must be a sequence of numbers from 0 up, not {self.focus!r}")
         object.__setattr__(self, "focus", tuple(focus.tolist()))
 
-    def _start(self, context: Context) -> Method:
+    def _steps(self, context: Context) -> NamedSteps:
         cycle = MeritCycle(context, self, _highest_quality, self.focus)
-        return with_cheap_oracle(cycle, context, self)
+        return [(self.name, cycle)]
 
 
 def _highest_quality(context: Context, fit: Fit, found: Candidates, focus: float) -> Array:

@@ -4,11 +4,12 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, NamedTuple, Protocol, TypeAlias
+from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
 
 from fastrbf._types import Array
+from fastrbf.record.events import Row
 from fastrbf.record.ledger import Ledger
 from fastrbf.space import Space
 
@@ -25,6 +26,7 @@ class Context:
     target: float | None = None
     lower_bound: float | None = None  # Becomes None once a value falls below it.
     noisy: bool = False
+    may_repeat: bool = False  # Once, to learn whether the values are noisy.
     cheap_cost: float | None = None  # Set if there is a cheap oracle.
     wanted: int = 1  # How many points the present batch still needs, the next one included.
     wider: Ledger | None = None  # Set if some evaluations lie outside the present bounds.
@@ -34,6 +36,24 @@ class Context:
     def archive(self) -> Ledger:
         """All evaluations, in a space that holds them."""
         return self.ledger if self.wider is None else self.wider
+
+    @property
+    def unit(self) -> int:
+        """d + 1, in which most counts of evaluations are measured."""
+        return len(self.space.free) + 1
+
+    @property
+    def width(self) -> int:
+        """How many points will be pending once the present batch is complete."""
+        return len(self.ledger.pending) + self.wanted
+
+    @property
+    def is_at_target(self) -> bool:
+        """Whether a feasible reading has reached the target of a single objective."""
+        ledger, best = self.ledger, self.ledger.best
+        if self.target is None or best is None or ledger.violation.item(best) > 0:
+            return False
+        return ledger.column("raw").item(best) <= self.target
 
     def archived(self, index: int) -> int:
         """Where an evaluation of the ledger stands in the archive."""
@@ -48,14 +68,20 @@ class Proposal(NamedTuple):
     cheap: bool = False
     row: Array | None = None  # The same point in the user's units, if rounding matters.
     repeat: bool = False  # A replicate of an evaluated point, under noise.
+    exact: bool = False  # The step has no use for the cheap oracle's value.
+    method: str = ""  # The scheduler fills it in.
+
+    def row_in(self, ledger: Ledger) -> Row:
+        """The row at which it would be evaluated."""
+        return ledger.row_of(self.u) if self.row is None else tuple(self.row.tolist())
 
 
 class Estimate(NamedTuple):
-    """The evaluation with the best estimated true value, that value and its standard error."""
+    """An evaluation, its estimated true value and standard error: arrays for several objectives."""
 
     position: int
-    value: float
-    error: float = math.nan
+    value: Any
+    error: Any = math.nan
     feasible: bool = True  # False if the model holds no evaluation feasible.
 
 
@@ -63,45 +89,50 @@ class Converged(Exception):
     """Raised by a method that has nothing more to try. Its text becomes the result's message."""
 
 
-class Method(Protocol):
-    """A running algorithm.
+Checkpoint: TypeAlias = dict[str, Any]
+"""A step's state, in JSON's types."""
+
+
+class Step(ABC):
+    """A running algorithm, to which the scheduler gives some of a run's points.
 
     It reads new evaluations from the ledger when asked for a point. They may come in any order,
     fail, repeat, never come, or be of points it did not propose. It may start on a full ledger.
     Its proposals depend on the context alone, because a run is resumed by replaying it.
     """
 
+    @abstractmethod
     def propose(self) -> Proposal | None:
-        """Return an admissible point not yet taken, or None to have an empty region sampled."""
+        """An admissible point that is not yet taken. None leaves the turn to another step."""
 
+    def review(self) -> None:  # noqa: B027
+        """Take in new evaluations. This comes before each point, whichever step will choose it."""
 
-Checkpoint: TypeAlias = dict[str, Any]
-"""A method's state, in JSON's types."""
+    def capacity(self) -> float:
+        """How many of its points may be pending at once. 0 while it is idle."""
+        return math.inf
 
+    def share(self) -> float:
+        """Its weight among steps of equal progress. With 0 it gets only what none can use."""
+        return 1.0
 
-class Resumable(ABC):
-    """A method that now and then starts anew from a small state, so that replays are short.
+    def is_urgent(self) -> bool:
+        """Whether it is in the middle of something that should not wait for its turn."""
+        return False
 
-    A live run makes that new start too, and so chooses the same points as a resumed one.
-    """
+    def state(self) -> Checkpoint | None:
+        """What `resume` needs beside the ledger. None if only a replay can restore the step."""
+        return None
 
-    state_format: ClassVar[str]
-    """Names the method and the layout of its state. A state of another format is not resumed."""
-
-    @abstractmethod
-    def checkpoint(self) -> Checkpoint | None:
-        """The state to start from before the next point, if it is time for one."""
-
-    @abstractmethod
-    def resume(self, checkpoint: Checkpoint) -> None:
+    def resume(self, state: Checkpoint) -> None:  # noqa: B027
         """Go on from a state. It is called on a new instance, with the ledger as it was then."""
 
 
 Proposals: TypeAlias = Iterator[Proposal | None]
 
 
-class Sequential:
-    """A method written as a generator, so that it reads from top to bottom."""
+class Sequential(Step):
+    """A step written as a generator, so that it reads from top to bottom."""
 
     def __init__(self, proposals: Proposals) -> None:
         self._proposals = proposals
@@ -111,17 +142,27 @@ class Sequential:
         return next(self._proposals)
 
 
+NamedSteps: TypeAlias = list[tuple[str, Step]]
+"""Steps, each with the name of its method. Among equals the earlier goes first."""
+
+
+FEATURES = frozenset(
+    {"constraints", "costly_constraints", "noisy", "cheap_oracle", "objectives", "candidates"}
+)
+
+
 class MethodOptions(ABC):
     """Base of the frozen dataclasses that users pass as `method=`."""
 
     name: ClassVar[str]
     takes: ClassVar[frozenset[str]] = frozenset()
-    """Which of "constraints", "costly_constraints", "noisy", "cheap_oracle" and "objectives"."""
+    """Which of `FEATURES` it honours."""
     parallel: ClassVar[bool] = True
     """False if the points of a batch are of much less use than points chosen one by one."""
+    _tests_for_noise: ClassVar[bool] = False
 
     @abstractmethod
-    def _start(self, context: Context) -> Method:
+    def _steps(self, context: Context) -> NamedSteps:
         """Check the problem and return the running algorithm. This must compile nothing."""
 
     def _design_size(self, context: Context) -> int:
@@ -136,9 +177,9 @@ class MethodOptions(ABC):
 # The hooks have underscores because users hold the options. These are the way to call them.
 
 
-def start_method(options: MethodOptions, context: Context) -> Method:
+def steps_of(options: MethodOptions, context: Context) -> NamedSteps:
     """The running algorithm."""
-    return options._start(context)  # noqa: SLF001
+    return options._steps(context)  # noqa: SLF001
 
 
 def design_size(options: MethodOptions, context: Context) -> int:
@@ -149,3 +190,8 @@ def design_size(options: MethodOptions, context: Context) -> int:
 def estimate_best_with(options: MethodOptions, context: Context) -> Estimate | None:
     """A method's own judgement of noisy values, if it has one."""
     return options._estimate(context)  # noqa: SLF001
+
+
+def tests_for_noise(options: MethodOptions) -> bool:
+    """Whether a method may repeat a point to learn if the values are noisy."""
+    return options._tests_for_noise  # noqa: SLF001

@@ -8,7 +8,7 @@ from typing import TypeAlias
 import numpy as np
 
 from fastrbf._types import Array
-from fastrbf.parts.contract import Context, Proposal
+from fastrbf.parts.contract import Context, Proposal, Step
 from fastrbf.parts.surrogate import Fit, Surrogate, SurrogateOptions
 from fastrbf.search.merit import Candidates
 from fastrbf.search.spacing import crowding_point
@@ -33,7 +33,7 @@ def penalised(outputs: Array) -> Array:
     return outputs[0] + TUNING.violation_weight * np.maximum(outputs[1:], 0.0).sum(axis=0)
 
 
-class MeritCycle:
+class MeritCycle(Step):
     """Takes a global step for each parameter, then a local one to the surrogate's minimiser."""
 
     def __init__(

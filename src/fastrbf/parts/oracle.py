@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fastrbf._types import Array, BoolArray
-from fastrbf.parts.contract import Context, Method, Proposal
+from fastrbf.parts.contract import Context, Proposal, Step
 from fastrbf.parts.surrogate import Surrogate, SurrogateOptions
 from fastrbf.record.ledger import Ledger
 
@@ -21,11 +21,6 @@ class OracleTuning:
 
 
 TUNING = OracleTuning()
-
-
-def with_cheap_oracle(method: Method, context: Context, options: SurrogateOptions) -> Method:
-    """Let a method that searches a `Surrogate` use the run's cheap oracle, if there is one."""
-    return method if context.cheap_cost is None else _TwoOracles(method, context, options)
 
 
 def in_fast_phase(context: Context) -> bool:
@@ -59,23 +54,24 @@ def confirmation(ledger: Ledger, index: int) -> Proposal | None:
     return Proposal(ledger.u[index], "confirm", row=np.array(row))
 
 
-class _TwoOracles:
+class TwoOracles(Step):
     """Sends a method's points to the oracle of the phase, and confirms promising cheap ones."""
 
-    def __init__(self, method: Method, context: Context, options: SurrogateOptions) -> None:
+    def __init__(self, method: Step, context: Context, options: SurrogateOptions) -> None:
         self._method, self._context = method, context
         self._forecast = Surrogate(context, options)
         self._judged = 0
         self._offered: set[int] = set()
 
     def propose(self) -> Proposal | None:
+        """The method's next point, or a cheap one to confirm."""
         context, ledger = self._context, self._context.ledger
         if (proposal := self._confirm_lowest(self._due())) is not None:
             return proposal
         if (proposal := self._method.propose()) is None:
             # The space may be used up, and must not be left with its best point unconfirmed.
             return self._confirm_lowest(ledger.limits[0] < self._best_exact())
-        needs_exact = proposal.phase == "refinement" or ledger.find(proposal.u) is not None
+        needs_exact = proposal.exact or ledger.find(proposal.u) is not None
         cheap = not needs_exact and in_fast_phase(context) and not self._is_close_call(proposal.u)
         return proposal._replace(cheap=cheap)
 

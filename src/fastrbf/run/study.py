@@ -16,8 +16,7 @@ from fastrbf.core.result import build_result
 from fastrbf.core.returns import Returns
 from fastrbf.core.settings import Settings
 from fastrbf.core.state import State
-from fastrbf.core.stopping import Stop, reason_to_stop
-from fastrbf.core.why_ended import why_ended
+from fastrbf.core.stopping import Stop, reason_to_stop, why_ended
 from fastrbf.parts.contract import Context, Converged
 from fastrbf.record.events import (
     Asked,

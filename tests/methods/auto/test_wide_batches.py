@@ -7,9 +7,9 @@ from scipy.stats import special_ortho_group
 
 import fastrbf
 from fastrbf import Categorical, Integer, Ordinal, Real
-from fastrbf.methods.auto.large import ranking, rationing, sharing
-from fastrbf.methods.auto.large.digest import representatives
-from fastrbf.methods.auto.large.evolution import Evolution
+from fastrbf.methods.cmaes import ranking
+from fastrbf.methods.cmaes.evolution import Evolution
+from fastrbf.parts.surrogate.subset import SpreadSubset
 
 BOX = [(-2, 2)] * 4
 
@@ -53,7 +53,7 @@ def test_every_kind_of_variable():
         whole = (x["width"] - 37) ** 2 / 100 + (x["size"] != 5) + abs(x["gap"] - 0.35)
         return (np.log10(x["rate"]) + 2.5) ** 2 + whole + (x.get("extra", 1.3) - 0.3) ** 2
 
-    result = run(fastrbf.Optimizer(variables, seed=0), fun, 12, 256)
+    result = run(fastrbf.Optimizer(variables, noisy=False, seed=0), fun, 12, 256)
     assert result.fun < 1e-4
     assert len(np.unique(np.nan_to_num(result.history.x), axis=0)) == 12 * 256
 
@@ -94,15 +94,14 @@ def test_a_cheap_oracle():
 def test_under_noise_the_search_has_a_bounded_part():
     rng, optimizer = np.random.default_rng(0), fastrbf.Optimizer(BOX, noisy=True, seed=0)
     result = run(optimizer, lambda x: bowl(x) + rng.normal(0, 0.05), 4, 256)
-    assert Counter(result.history.phase)["evolution"] >= 4 * (256 - 12)
+    assert Counter(result.history.phase)["evolution"] >= 4 * (256 - 24)
     assert bowl(result.x) < 0.05
 
 
-def test_offspring_fill_a_front_and_a_copy_goes_on_alike(monkeypatch):
+def test_offspring_fill_a_front_and_a_copy_goes_on_alike():
     def fun(x):
         return [bowl(x), bowl(x + 1)]
 
-    monkeypatch.setattr(rationing, "TUNING", rationing.RationingTuning(first_checkpoint=500))
     optimizer = fastrbf.Optimizer(BOX, objective=[0, 1], seed=0)
     front = run(optimizer, fun, 4, 200).front
     assert len(front.x) > 100
@@ -111,14 +110,13 @@ def test_offspring_fill_a_front_and_a_copy_goes_on_alike(monkeypatch):
     np.testing.assert_array_equal(pickle.loads(pickle.dumps(optimizer)).ask(20), optimizer.ask(20))
 
 
-def test_an_old_evaluation_reaches_the_digest_and_the_ranking_model():
-    X = np.random.default_rng(0).uniform(-2, 2, (sharing.TUNING.max_undigested + 1, 4))
+def test_an_old_evaluation_reaches_the_training_subset_and_the_ranking_model():
+    X = np.random.default_rng(0).uniform(-2, 2, (5000, 4))
     X[0] = 0.7
     ledger = fastrbf.Optimizer(BOX, x0=X, y0=np.sum((X - 0.7) ** 2, axis=1))._core.ledger
     everything = np.arange(len(X))
-    digest = representatives(ledger, everything)
-    assert digest[0] == 0
-    assert len(digest) == 150
+    subset = SpreadSubset(ledger, spacing=0.04, size=100)
+    assert subset.follow_ledger() and subset.indices[0] == 0 and 50 < len(subset.indices) <= 100
     distribution = ranking.Distribution(ledger.u[0], 0.1)
     nodes = ranking.nearest(ledger, everything, distribution, 45)
     assert nodes.tolist() == np.argsort(ledger.y)[:45].tolist()

@@ -28,8 +28,8 @@ class Alone(MethodOptions):
     name = "descent"
     takes = frozenset({"constraints", "costly_constraints"})
 
-    def _start(self, context):
-        return Sequential(one_descent(context))
+    def _steps(self, context):
+        return [(self.name, Sequential(one_descent(context)))]
 
     def _design_size(self, context):
         return 0

@@ -6,8 +6,7 @@ from dataclasses import dataclass
 from fastrbf import _checks
 from fastrbf._public import public
 from fastrbf.methods.arbf.modes import DEFAULT_MODES, Modes, ModeSettings
-from fastrbf.parts.contract import Context, Method, Sequential
-from fastrbf.parts.oracle import with_cheap_oracle
+from fastrbf.parts.contract import Context, NamedSteps, Sequential
 from fastrbf.parts.restarts import with_restarts
 from fastrbf.parts.surrogate import SurrogateOptions
 
@@ -58,8 +57,8 @@ class ARBF(SurrogateOptions):
     def _design_size(self, context: Context) -> int:
         return context.space.dim + 1
 
-    def _start(self, context: Context) -> Method:
+    def _steps(self, context: Context) -> NamedSteps:
         patience = _MAX_STALLED_ITERATIONS if self.restarts else math.inf
         settings = ModeSettings(self.max_points, self.min_distance)
         proposals = with_restarts(context, lambda at: Modes(context, self, at, settings), patience)
-        return with_cheap_oracle(Sequential(proposals), context, self)
+        return [(self.name, Sequential(proposals))]

@@ -1,4 +1,4 @@
-"""The default method, which shares the budget among the others' phases."""
+"""The default method."""
 
 from fastrbf.methods.auto.options import Auto
 

@@ -1,142 +1,336 @@
-"""The descents under way: which has the next point, which must share and which is abandoned."""
+"""The steps that run descents: from the best point, from other basins, and towards a front."""
 
+import dataclasses
+import itertools
+import math
+from abc import abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
 
-from fastrbf._types import Array
+from fastrbf._types import Array, BoolArray
 from fastrbf.methods.auto.basins import Basins
-from fastrbf.parts.contract import Context, Proposal
-from fastrbf.parts.descent_progress import TrackedDescent
+from fastrbf.parts.contract import Checkpoint, Context, Proposal, Step
+from fastrbf.parts.descent_progress import TrackedDescent, is_final_stage
 from fastrbf.parts.local import Descent
+from fastrbf.parts.view import View
+from fastrbf.record.goal_spec import GoalSpec
+from fastrbf.record.limits import Limit
+from fastrbf.space.repair import snap_and_project
 
 
 @dataclass(frozen=True)
 class DescentsTuning:
-    """The leading descent holds the best point, and the others trail.
+    """The leading descent holds the best point, and any other trails.
 
     Counts are evaluations per d + 1, and distances are in the unit cube.
     """
 
     radius: float = 0.2
     radius_share: float = 0.3  # Of the distance to the nearest better point.
-    radius_in_funnel: float = 0.03
     leading_tolerance: float = 2e-7
     trailing_tolerance: float = 3e-3
     min_lag_closed: float = 0.3  # In two windows, or a trailing descent is abandoned.
-    max_ceded_share: float = 0.5  # Of the points, by a slow leading descent to the global search.
-    min_ceded_share: float = 0.1
-    halving_misses: float = 2.0  # Of the global search, after which it is ceded half as much.
-    share_above_bound: float = 0.15  # Kept by a leading descent that will end above the bound.
-    max_pending_leading: float = 0.8
-    max_pending_trailing: float = 0.4
+    patience: float = 1.0  # After another step has found the best point, before it is taken up.
+    first_restart: float = 5.0  # Points of other steps.
+    leading_share: float = 15.0  # Once it is slow. Its misses teach its model more than others do.
+    share_above_bound: float = 0.1  # Of a leading descent that will end above the lower bound.
+    max_pending: float = 0.8  # A trailing descent has half as many.
     min_pending_points: int = 6  # With few variables, a batch can then renew the quadratic.
+    max_evaluations_in_sight: int = 1000  # In a longer run a descent sees only the nearest fifth.
 
 
 TUNING = DescentsTuning()
 
 
-class Descents:
-    """The best descent that has a use for a point gets it."""
+class Course:
+    """A descent, on a view of the run if that is long or the descent has a `goal` of its own."""
 
-    def __init__(self, context: Context, basins: Basins) -> None:
-        self._context, self._ledger, self._basins = context, context.ledger, basins
-        self._active: list[TrackedDescent] = []
-        self._credit = 0.0  # The leading descent has a point whenever this reaches 1.
-        self._global_misses = 0  # Points left to the global search since it last found the best.
-        self.unit = len(context.space.free) + 1
-        """One more than the number of variables that matter to the leading descent."""
+    def __init__(
+        self,
+        context: Context,
+        start: int | Array,
+        radius: float | None,
+        held: BoolArray | None = None,
+        goal: GoalSpec | None = None,
+    ) -> None:
+        ledger, self._view = context.ledger, None
+        if not isinstance(start, np.ndarray) and (
+            goal is not None or len(ledger) > TUNING.max_evaluations_in_sight
+        ):
+            offsets = ledger.u - ledger.u[start]
+            order = np.argsort(np.vecdot(offsets, offsets), kind="stable")
+            near = sorted({start, *order[: TUNING.max_evaluations_in_sight // 5].tolist()})
+            self._view = View(context, goal=goal, start=near)
+            context, start = self._view.context, near.index(start)
+        self.descent = Descent(context, start, radius, TUNING.trailing_tolerance, held=held)
+        self.tracked = TrackedDescent(context, self.descent)
 
-    def start(self, start: int | Array, radius: float | None) -> None:
-        """Begin a descent at an evaluation or a unit point."""
-        held = ~self._basins.relevant
-        descent = Descent(self._context, start, radius, TUNING.trailing_tolerance, held=held)
-        self._active.append(TrackedDescent(self._context, descent))
+    def review(self) -> int | None:
+        """Take in new values, and return the evaluation that it has reached."""
+        if self._view is None:
+            return self.tracked.review()
+        self._view.follow()
+        centre = self.tracked.review()
+        return None if centre is None else self._view.indices[centre]
 
-    def start_next(self) -> None:
-        """Descend from the best point or, if a descent has been there, from another basin."""
-        if (best := self.unclaimed_best()) is not None:
-            self.start(best, TUNING.radius if self._basins.any_known else self._data_radius(best))
-        elif (u := self._basins.funnel_bottom()) is not None:
-            self.start(u, TUNING.radius_in_funnel)
-        elif (other := self._basins.next_start()) is not None:
-            self.start(other[0], min(TUNING.radius, TUNING.radius_share * other[1]))
-
-    def unclaimed_best(self) -> int | None:
-        """The best evaluation, unless a descent has been there or can go on from it."""
-        best = self._ledger.best
-        if best is None or self._basins.is_used(best):
-            return None
-        if any(tracked.review() == best for tracked in self._active):
-            return None
-        self._global_misses = 0
-        return None if any(tracked.descent.absorbs(best) for tracked in self._active) else best
+    def absorbs(self, index: int) -> bool:
+        """Whether the best evaluation is near enough to go on from, in which case it does."""
+        if self._view is None:
+            return self.descent.absorbs(index)
+        indices = self._view.indices
+        return index in indices and self.descent.absorbs(indices.index(index))
 
     def propose(self) -> Proposal | None:
-        """The next point of the best descent that has a use for one."""
-        self.unclaimed_best()  # A descent nearby moves to it.
-        best = self._ledger.best
-        order = sorted(self._active, key=self._rank) if len(self._active) > 1 else self._active[:]
-        for tracked in order:
-            descent, centre = tracked.descent, tracked.review()
-            if centre is not None:
-                self._basins.note(tracked, centre)
-            if leads := best is None or centre == best:
-                tracked.set_tolerance(TUNING.leading_tolerance)
-                self.unit = tracked.unit
-                self._basins.ignore(descent.held)
-            if descent.finished or (not leads and self._should_abandon(tracked, centre)):
-                self._active.remove(tracked)
-                continue
-            if (
-                self._ledger.pending
-                and centre is not None
-                and descent.waiting >= self._max_pending(leads)
-            ):
-                continue
-            if (not leads or self._has_turn(tracked)) and (proposal := tracked.propose()):
-                return proposal
-        self._global_misses += 1
-        return None
+        """The next point. `review` comes first."""
+        proposal = self.tracked.propose()
+        return (
+            proposal if proposal is None or self._view is None else self._view.passed_on(proposal)
+        )
 
-    def _data_radius(self, index: int) -> float:
-        """No wider than the user's evaluations nearby are spread, since they show the scale."""
-        u = self._ledger.u
-        if len(u) <= self.unit:
-            return TUNING.radius
-        distances = np.partition(np.linalg.norm(u - u[index], axis=1), self.unit)
-        return float(np.clip(distances[self.unit], TUNING.trailing_tolerance, TUNING.radius))
 
-    def _rank(self, tracked: TrackedDescent) -> tuple[float, float]:
-        centre = tracked.descent.centre
-        return (np.inf, np.inf) if centre is None else self._ledger.rank(centre)
+class DescentStep(Step):
+    """Runs one descent after another."""
 
-    def _max_pending(self, leads: bool) -> float:
-        if leads:
-            return max(TUNING.max_pending_leading * self.unit, TUNING.min_pending_points)
-        return TUNING.max_pending_trailing * self.unit
+    def __init__(self, context: Context, share: float = 1.0) -> None:
+        self._context, self._ledger, self._share = context, context.ledger, share
+        self._course: Course | None = None
+        self._centre: int | None = None
+        self._leads = True
 
-    def _has_turn(self, leader: TrackedDescent) -> bool:
-        turns, self._credit = divmod(self._credit + self._share(leader), 1.0)
-        return turns > 0
+    @abstractmethod
+    def _can_start(self) -> bool:
+        """Whether it is worth a turn to look for the next start."""
 
-    def _share(self, leader: TrackedDescent) -> float:
-        """The share of the points that the leading descent has earned."""
-        if leader.ends_above_the_bound():
-            return TUNING.share_above_bound
-        space = self._context.space
-        # A descent keeps its choices until it ends, so only the global search compares them.
-        has_choices = bool(space.categories) and leader.gain() < np.inf
-        if not (has_choices or (leader.is_slow() and not leader.has_priority())):
-            return 1.0
-        misses = self._global_misses / (TUNING.halving_misses * self.unit)
-        return 1 - max(TUNING.max_ceded_share / (1 + misses**2), TUNING.min_ceded_share)
+    @abstractmethod
+    def _next_course(self) -> Course | None:
+        """The next descent, if there is a start."""
 
-    def _should_abandon(self, tracked: TrackedDescent, centre: int | None) -> bool:
-        """Whether a trailing descent has slowed too much, or nears a better one."""
-        ledger, best = self._ledger, self._ledger.best
-        if centre is None or best is None or ledger.violation.item(best) > 0:
+    def _should_stop(self, course: Course) -> bool:
+        return course.descent.finished
+
+    def review(self) -> None:
+        """See `Step`."""
+        if (course := self._course) is not None:
+            self._centre = course.review()
+            if self._should_stop(course):
+                self._course = None
+
+    def capacity(self) -> float:
+        """A descent needs rounds more than points."""
+        if self._course is None:
+            return math.inf if self._can_start() else 0
+        if self._centre is None:
+            return math.inf
+        most = TUNING.max_pending * self._course.tracked.unit
+        return max(most, TUNING.min_pending_points) if self._leads else most / 2
+
+    def share(self) -> float:
+        """See `Step`."""
+        return self._share
+
+    def state(self) -> Checkpoint:
+        """A descent under way is given up."""
+        return {}
+
+    def propose(self) -> Proposal | None:
+        """The next point of the descent under way, or the first of a new one."""
+        if self._course is None:
+            if (course := self._next_course()) is None:
+                return None
+            self._course, self._centre = course, course.review()
+        return self._course.propose()
+
+
+class FromCentre(DescentStep):
+    """The first descent, from x0 or the centre of the box. It ends by evaluation `last`."""
+
+    def __init__(self, context: Context, last: float = math.inf) -> None:
+        super().__init__(context)
+        self._last, self._is_first = last, True
+
+    def is_urgent(self) -> bool:
+        """See `Step`."""
+        return self._course is not None or (self._is_first and self._can_start())
+
+    def propose(self) -> Proposal | None:
+        """See `Step`."""
+        space, ledger = self._context.space, self._ledger
+        if len(ledger) or ledger.pending:
+            return super().propose()
+        centre = snap_and_project(space, np.full((1, space.dim), 0.5))
+        return None if space.violation(centre)[0] else Proposal(centre[0], "design", exact=True)
+
+    def _can_start(self) -> bool:
+        return self._is_first and len(self._ledger) < self._last
+
+    def _should_stop(self, course: Course) -> bool:
+        return course.descent.finished or len(self._ledger) >= self._last
+
+    def _next_course(self) -> Course | None:
+        ledger, unit = self._ledger, self._context.unit
+        if len(ledger) + len(ledger.pending) == 1:
+            self._is_first = False
+            return Course(self._context, ledger.taken_u[0], None)
+        if (best := ledger.best) is None:
+            return None
+        self._is_first, radius = False, TUNING.radius
+        if len(ledger) > unit:  # The user's evaluations nearby show the scale.
+            distances = np.partition(np.linalg.norm(ledger.u - ledger.u[best], axis=1), unit)
+            radius = min(max(distances.item(unit), TUNING.trailing_tolerance), radius)
+        return Course(self._context, best, radius)
+
+
+class Descents(FromCentre):
+    """After the first, each descent starts at a best point that none has been through.
+
+    With `restarts` there is no first, and it starts in another basin while there is no such point.
+    A `patient` step has no first either, and is never urgent.
+    """
+
+    def __init__(
+        self,
+        context: Context,
+        basins: Basins,
+        patient: bool = False,
+        restarts: bool = False,
+        share: float = 1.0,
+    ) -> None:
+        super().__init__(context)
+        self._basins, self._restarts, self._share = basins, restarts, share
+        self._is_first, self._is_patient = not (patient or restarts), patient
+
+    def is_urgent(self) -> bool:
+        """A leading descent that is slow, or will end above the lower bound, must share."""
+        if self._is_patient:
+            return False
+        if not super().is_urgent():
+            return not self._restarts and is_final_stage(self._context) and self._can_start()
+        if (course := self._course) is None or not self._leads:
+            return True
+        tracked = course.tracked
+        # A descent keeps its choices until it ends, so only other steps compare them.
+        if self._context.space.categories and tracked.gain() < math.inf:
+            return False
+        return not tracked.ends_above_the_bound() and (
+            not tracked.is_slow() or tracked.has_priority()
+        )
+
+    def share(self) -> float:
+        """See `Step`."""
+        if self._course is None or not self._leads or self._is_patient:
+            return self._share
+        is_put_off = self._course.tracked.ends_above_the_bound()
+        return TUNING.share_above_bound if is_put_off else TUNING.leading_share
+
+    def propose(self) -> Proposal | None:
+        """See `Step`."""
+        proposal = super().propose()
+        self._basins.spent += proposal is not None
+        return proposal
+
+    def state(self) -> Checkpoint:
+        """Of a descent under way it keeps the place and the radius."""
+        course = None if self._course is None else [self._centre, self._course.descent.radius]
+        return self._basins.state() | {"course": course}
+
+    def resume(self, state: Checkpoint) -> None:
+        """See `Step`."""
+        self._is_first = False
+        self._basins.resume(state)
+        if state["course"] is not None and state["course"][0] is not None:
+            self._course = self._course_from(*state["course"])
+
+    def _should_stop(self, course: Course) -> bool:
+        ledger, best, tracked = self._ledger, self._ledger.best, course.tracked
+        is_new = best is not None and best != self._centre and not self._basins.is_used(best)
+        if best is not None and is_new and course.absorbs(best):
+            self._centre = course.review()
+        if (centre := self._centre) is not None:
+            self._basins.note(course, centre)
+        self._leads = best is None or centre == best
+        if self._leads:
+            tracked.set_tolerance(TUNING.leading_tolerance)
+            self._basins.held = course.descent.held
+        if course.descent.finished:
+            return True
+        if self._leads or centre is None or best is None or ledger.violation.item(best) > 0:
             return False
         lag = abs(ledger.y.item(centre) - ledger.y.item(best))
         slow = tracked.gain(2) < TUNING.min_lag_closed * lag
         return slow or self._basins.leads_to_known_end(centre)
+
+    def _can_start(self) -> bool:
+        others = len(self._ledger) - self._basins.spent
+        may_restart = self._restarts and others >= TUNING.first_restart * self._context.unit
+        return self._is_first or may_restart or self._unclaimed_best() is not None
+
+    def _unclaimed_best(self) -> int | None:
+        context, best = self._context, self._ledger.best
+        if best is None or self._basins.is_used(best):
+            return None
+        waited = len(self._ledger) - best > TUNING.patience * context.unit
+        return best if waited or is_final_stage(context) else None
+
+    def _next_course(self) -> Course | None:
+        if self._is_first:
+            return super()._next_course()
+        if (best := self._unclaimed_best()) is not None:
+            return self._course_from(best, TUNING.radius)
+        if not self._restarts or (other := self._basins.next_start()) is None:
+            return None
+        radius = max(TUNING.radius_share * other[1], TUNING.trailing_tolerance)
+        return self._course_from(other[0], min(radius, TUNING.radius))
+
+    def _course_from(self, start: int, radius: float) -> Course:
+        self._leads, held = start == self._ledger.best, self._basins.held
+        course = Course(self._context, start, radius, held & ~held.all())
+        self._basins.note(course, start)
+        return course
+
+
+class FrontDescents(DescentStep):
+    """Descents to each end of the front, and then from points between them onto the true front.
+
+    One of those lowers an objective while the others may not rise (the ε-constraint method).
+    """
+
+    def __init__(self, context: Context, first: float, share: float) -> None:
+        super().__init__(context, share)
+        self._first, self._started = first * context.unit, 0
+
+    def state(self) -> Checkpoint:
+        """See `Step`."""
+        return {"started": self._started}
+
+    def resume(self, state: Checkpoint) -> None:
+        """See `Step`."""
+        self._started = state["started"]
+
+    def _can_start(self) -> bool:
+        return len(self._ledger) >= self._first and len(self._ledger.front()) > 0
+
+    def _should_stop(self, course: Course) -> bool:
+        return course.descent.finished or course.tracked.is_slow()
+
+    def _next_course(self) -> Course | None:
+        ledger, spec = self._ledger, self._ledger.goal.spec
+        front, count = ledger.front(), len(spec.objectives)
+        rounds, j = divmod(self._started, count)
+        self._started += 1
+        start, limits = int(front[ledger.objectives[front, j].argmin()]), list(spec.limits.each)
+        if rounds:
+            start = int(self._context.rng.choice(front))
+            for i in itertools.chain(range(j), range(j + 1, count)):
+                level = ledger.column("values")[start, i : i + 1]
+                sides = (level, level + math.inf) if spec.maximize[i] else (level - math.inf, level)
+                limits.append(Limit(spec.objectives[i], *sides))
+        goal = dataclasses.replace(
+            spec,
+            objectives=(spec.objectives[j],),
+            maximize=(spec.maximize[j],),
+            limits=spec.limits._replace(each=tuple(limits)),
+        )
+        course = Course(self._context, start, TUNING.radius / 2, goal=goal)
+        course.descent.tolerance = math.sqrt(TUNING.leading_tolerance * TUNING.trailing_tolerance)
+        return course

@@ -1,16 +1,11 @@
 """The user's options for the default method."""
 
 from dataclasses import dataclass
-from functools import partial
 
 from fastrbf._checks import warn_user
 from fastrbf._public import public
-from fastrbf.methods.auto.large import LargeScale, Rationed
-from fastrbf.methods.auto.method import Alternation
-from fastrbf.parts.contract import Context, Method
-from fastrbf.parts.front import FrontSearch
-from fastrbf.parts.noisy import NoisySearch
-from fastrbf.parts.oracle import with_cheap_oracle
+from fastrbf.methods.auto.steps import default_steps
+from fastrbf.parts.contract import FEATURES, Context, NamedSteps
 from fastrbf.parts.surrogate import SurrogateOptions
 
 
@@ -38,23 +33,19 @@ class Auto(SurrogateOptions):
     max_nodes: int = 1000
 
     name = "auto"
-    takes = SurrogateOptions.takes | {"cheap_oracle", "objectives"}
+    takes = FEATURES
+    _tests_for_noise = True
 
     def _design_size(self, context: Context) -> int:
         if context.ledger.goal.n_objectives > 1:
-            return FrontSearch.design_size(context)
-        return 0 if context.cheap_cost is None else len(context.space.free) + 1
+            return 2 * context.unit
+        return 0 if context.cheap_cost is None else context.unit
 
-    def _start(self, context: Context) -> Method:
-        learnt_only = context.noisy or context.ledger.goal.n_objectives > 1
-        if learnt_only and not self.kernel == self.scaling == "auto":
+    def _steps(self, context: Context) -> NamedSteps:
+        has_no_rbf = context.noisy or context.ledger.goal.n_objectives > 1
+        if has_no_rbf and not self.kernel == self.scaling == "auto":
             warn_user(
                 "under noise or with several objectives, Auto learns its own model and uses "
                 "neither kernel nor scaling"
             )
-        if context.ledger.goal.n_objectives > 1:
-            return Rationed(context, FrontSearch)
-        if context.noisy:
-            return Rationed(context, NoisySearch)
-        method = LargeScale(context, partial(Alternation, options=self))
-        return with_cheap_oracle(method, context, self)
+        return [(self.name, step) for step in default_steps(context, self)]

@@ -13,7 +13,7 @@ from fastrbf.methods.ego.surrogate import KrigingFit, KrigingSurrogate
 from fastrbf.models import kriging_likelihood as likelihood
 from fastrbf.models.kriging import Kriging
 from fastrbf.parts.clustering import jones_clusters, on_bounds
-from fastrbf.parts.contract import Context, Proposal
+from fastrbf.parts.contract import Context, Proposal, Step
 
 # How far the targets lie below the surface's minimum, as shares of the values' range.
 _DEPTHS = np.array([1e-4, 1e-3, 0.01, 0.02, 0.04, 0.07, 0.12, 0.2, 0.3, 0.5, 1.0])
@@ -32,7 +32,7 @@ class OneStageTuning:
 TUNING = OneStageTuning()
 
 
-class OneStage:
+class OneStage(Step):
     """A running one-stage EGO."""
 
     def __init__(self, context: Context, surrogate: KrigingSurrogate) -> None:

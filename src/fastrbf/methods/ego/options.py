@@ -9,7 +9,7 @@ from fastrbf.methods.ego.one_stage import OneStage
 from fastrbf.methods.ego.surrogate import KrigingSurrogate
 from fastrbf.methods.ego.two_stage import TwoStage
 from fastrbf.models.kriging_likelihood import LARGEST_P
-from fastrbf.parts.contract import Context, Method, MethodOptions
+from fastrbf.parts.contract import Context, MethodOptions, NamedSteps
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,8 +58,8 @@ class EGO(_KrigingOptions):
 
     name: ClassVar[str] = "ego"
 
-    def _start(self, context: Context) -> Method:
-        return TwoStage(context, self._surrogate(context))
+    def _steps(self, context: Context) -> NamedSteps:
+        return [(self.name, TwoStage(context, self._surrogate(context)))]
 
 
 @public
@@ -84,5 +84,5 @@ class OneStageEGO(_KrigingOptions):
 
     name: ClassVar[str] = "osego"
 
-    def _start(self, context: Context) -> Method:
-        return OneStage(context, self._surrogate(context))
+    def _steps(self, context: Context) -> NamedSteps:
+        return [(self.name, OneStage(context, self._surrogate(context)))]

@@ -6,7 +6,7 @@ from functools import partial
 
 from fastrbf.methods.ego.search import Region
 from fastrbf.methods.ego.surrogate import KrigingSurrogate
-from fastrbf.parts.contract import Context, Proposal
+from fastrbf.parts.contract import Context, Proposal, Step
 
 # Both as shares of `KrigingFit.quartile_gap`. Once the best improvement to expect is
 # negligible, every second step asks for one by a margin, since the rest would go on polishing the
@@ -15,7 +15,7 @@ _NEGLIGIBLE = 1e-4
 _MARGINS = (0.01, 0.1, 1.0)
 
 
-class TwoStage:
+class TwoStage(Step):
     """A running EGO."""
 
     def __init__(self, context: Context, surrogate: KrigingSurrogate) -> None:

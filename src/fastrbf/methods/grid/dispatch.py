@@ -12,7 +12,7 @@ from fastrbf.methods.grid.lattice import Lattice
 from fastrbf.methods.grid.neighbourhood import moved
 from fastrbf.methods.grid.phases import GridSearch, Request
 from fastrbf.methods.grid.samples import Samples
-from fastrbf.parts.contract import Context, Converged, Proposal
+from fastrbf.parts.contract import Context, Converged, Proposal, Step
 from fastrbf.record.events import Row
 
 # A point that is cancelled this often counts as failed.
@@ -22,7 +22,7 @@ _SAME_POINT = 1.1e-6
 _RANDOM_TRIES = 16
 
 
-class Dispatcher:
+class Dispatcher(Step):
     """Hands out the point that the search needs or, while that is pending, a spare one."""
 
     def __init__(self, context: Context, start_level: int, last_level: int) -> None:

@@ -8,7 +8,7 @@ from fastrbf._public import public
 from fastrbf.methods.grid.dispatch import Dispatcher
 from fastrbf.methods.grid.lattice import DEEPEST
 from fastrbf.methods.grid.smoothing import best_estimate
-from fastrbf.parts.contract import Context, Estimate, Method, MethodOptions
+from fastrbf.parts.contract import Context, Estimate, MethodOptions, NamedSteps
 from fastrbf.space.variables import label
 
 
@@ -51,7 +51,7 @@ class Grid(MethodOptions):
         if self.start_level > self.levels:
             raise ValueError(f"start_level={self.start_level} exceeds levels={self.levels}")
 
-    def _start(self, context: Context) -> Method:
+    def _steps(self, context: Context) -> NamedSteps:
         space = context.space
         if space.categories:
             raise ValueError(
@@ -60,7 +60,7 @@ class Grid(MethodOptions):
             )
         if space.conditions:
             raise ValueError("method 'grid' takes no variables with when=: use 'auto'")
-        return Dispatcher(context, self.start_level, self.levels)
+        return [(self.name, Dispatcher(context, self.start_level, self.levels))]
 
     def _design_size(self, context: Context) -> int:
         return 0

@@ -6,10 +6,9 @@ from dataclasses import dataclass
 from fastrbf import _checks
 from fastrbf._public import public
 from fastrbf.methods.gutmann.cycle import DEFAULT_CYCLE, CycleSettings, TargetCycle
-from fastrbf.parts.contract import Context, Method, Proposals, Sequential
+from fastrbf.parts.contract import Context, NamedSteps, Proposal, Proposals, Step
 from fastrbf.parts.descent_progress import TrackedDescent, is_final_stage
 from fastrbf.parts.local import Descent
-from fastrbf.parts.oracle import with_cheap_oracle
 from fastrbf.parts.restarts import with_restarts
 from fastrbf.parts.surrogate import SurrogateOptions
 
@@ -87,38 +86,73 @@ class Gutmann(SurrogateOptions):
     def _design_size(self, context: Context) -> int:
         return context.space.dim + 1
 
-    def _start(self, context: Context) -> Method:
-        patience = TUNING.max_stalled_cycles if self.restarts else math.inf
-        proposals = with_restarts(context, lambda first: _Cycles(context, self, first), patience)
-        return with_cheap_oracle(Sequential(proposals), context, self)
+    def _steps(self, context: Context) -> NamedSteps:
+        return [(self.name, _Restarted(context, self))]
+
+
+class _Restarted(Step):
+    """One model's cycles after another's. Beside other steps, its refinement does not wait."""
+
+    def __init__(self, context: Context, options: Gutmann) -> None:
+        self._context, self._options = context, options
+        self._cycles: _Cycles | None = None
+        patience = TUNING.max_stalled_cycles if options.restarts else math.inf
+        self._proposals = with_restarts(context, self._begin, patience)
+
+    def is_urgent(self) -> bool:
+        return self._cycles is not None and self._cycles.is_refining
+
+    def propose(self) -> Proposal | None:
+        return next(self._proposals)
+
+    def _begin(self, first: int) -> "_Cycles":
+        self._cycles = _Cycles(self._context, self._options, first)
+        return self._cycles
 
 
 class _Cycles:
-    """One model's cycles, each followed by trust-region steps while those succeed."""
+    """One model's cycles, each followed by trust-region steps while those succeed.
+
+    Points that other steps choose in between count towards a cycle.
+    """
 
     def __init__(self, context: Context, options: Gutmann, first: int) -> None:
-        refined = options.refinement and not context.noisy
+        self._refined = options.refinement and not context.noisy
         settings = CycleSettings(
-            options.global_steps, options.inf_step, options.min_distance, refined
+            options.global_steps, options.inf_step, options.min_distance, self._refined
         )
         self._context, self._cycle = context, TargetCycle(context, options, first, settings)
         self.surrogate = self._cycle.surrogate
-        self._wait = TUNING.cycles_before_refinement if refined else math.inf
+        self._length = options.global_steps + 1 + options.inf_step
+        self._due: float | None = None
         self._tracked: TrackedDescent | None = None
+        self._is_under_way = False
+
+    @property
+    def is_refining(self) -> bool:
+        return self._is_under_way or self._is_due()
 
     def iteration(self) -> Proposals:
+        if self._due is None:
+            self._due = self._taken() + TUNING.cycles_before_refinement * self._length
         for proposal in self._cycle.iteration():
             yield proposal
-            if self._must_finish():
+            if self._is_due() or self._must_finish():
+                self._is_under_way = True
                 yield from self._refine()
-        self._wait -= 1
-        if self._wait <= 0 and not self._cycle.basin_can_wait:
-            yield from self._refine()
+                self._is_under_way, self._due = False, self._taken() + self._length
+
+    def _taken(self) -> int:
+        return len(self._context.ledger) + len(self._context.ledger.pending)
+
+    def _is_due(self) -> bool:
+        has_waited = self._due is not None and self._taken() >= self._due
+        return self._refined and has_waited and not self._cycle.basin_can_wait
 
     def _must_finish(self) -> bool:
         """Whether it is time for the refinement that a lower bound has put off."""
         context = self._context
-        return self._wait < math.inf and context.lower_bound is not None and is_final_stage(context)
+        return self._refined and context.lower_bound is not None and is_final_stage(context)
 
     def _refine(self) -> Proposals:
         context, ledger = self._context, self._context.ledger

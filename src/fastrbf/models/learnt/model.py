@@ -66,11 +66,17 @@ class LearntModel:
         self.transform = self._standard = Transform(np.zeros(self.count), np.ones(self.count))
 
     def fit(
-        self, U: Array, Y: Array, noise: Array | None = None, elsewhere: Scatter | None = None
+        self,
+        U: Array,
+        Y: Array,
+        noise: Array | None = None,
+        elsewhere: Scatter | None = None,
+        relative_noise: Array | None = None,
     ) -> "LearntModel":
         """Condition on outputs Y, NaN where missing.
 
         `noise` has the first output's told deviations, and `elsewhere` its replicates outside U.
+        `relative_noise` has deviations in any unit, which say how the rows compare in all outputs.
         """
         self._fitted, self.transform = [], Transform(*map(np.ndarray.copy, self._standard))
         if not (complete := np.vdot(Y, Y) < LARGEST_VALUE**2):
@@ -82,6 +88,8 @@ class LearntModel:
                 continue
             if not self._noisy:
                 process.fit(Readings.exact(points, values))
+            elif relative_noise is not None and (relative_noise[rows] > 0).any():
+                process.fit(Readings.weighted(points, values, relative_noise[rows]))
             elif columns.start:
                 process.fit(Readings.noisy(points, values, np.full(len(points), np.nan)))
             else:

@@ -52,13 +52,23 @@ class Readings(NamedTuple):
 
         `elsewhere` is the scatter of other replicates of the same output.
         """
-        first, group = group_rows(points)
         if values.shape[1] == 1:
             variances, freedom = _variances(
-                values[:, 0], group, deviations**2, elsewhere or Scatter()
+                values[:, 0], group_rows(points)[1], deviations**2, elsewhere or Scatter()
             )
         else:  # Outputs that share a factor share their ratio of noise to signal.
             variances, freedom = np.ones(len(points)), 0.0
+        return cls._merged(points, values, variances, freedom)
+
+    @classmethod
+    def weighted(cls, points: Array, values: Array, deviations: Array) -> "Readings":
+        """Values whose deviations are known up to a factor. NaN stands for a usual one."""
+        ratios = np.nan_to_num(deviations / np.median(deviations[deviations > 0]), nan=1.0)
+        return cls._merged(points, values, np.square(ratios.clip(1e-6, 1e6)), 0.0)
+
+    @classmethod
+    def _merged(cls, points: Array, values: Array, variances: Array, freedom: float) -> "Readings":
+        first, group = group_rows(points)
         precisions, single = 1 / variances, float(np.median(variances))
         if len(first) == len(points):
             return cls(points, values, variances, freedom, single)

@@ -30,6 +30,7 @@ class FailureTuning:
 
 
 TUNING = FailureTuning()
+_MAX_REMEMBERED = 2000  # The latest evaluations, so that a long run costs no more for each.
 
 
 class FailureModel:
@@ -102,7 +103,7 @@ def caution_so_far(ledger: Ledger) -> float:
     indices, failed = unexplained_failures(ledger)
     failures = (ledger.told[index] for index in indices[failed].tolist())
     chosen = sum(not told.is_supplied and told.phase != "design" for told in failures)
-    too_many = chosen - TUNING.failure_share * len(ledger)
+    too_many = chosen - TUNING.failure_share * min(len(ledger), _MAX_REMEMBERED)
     return min(1 + TUNING.caution_per_failure * max(too_many, 0.0), TUNING.max_caution)
 
 
@@ -115,7 +116,7 @@ def caution_after(caution: float, failed: bool) -> float:
 def unexplained_failures(ledger: Ledger) -> tuple[IntArray, BoolArray]:
     """The evaluations that tell of failure, and which failed. A violated limit explains one."""
     failed = ledger.failed
-    telling = np.flatnonzero(~(failed & (ledger.excess > 0).any(axis=1)))
+    telling = np.flatnonzero(~(failed & (ledger.excess > 0).any(axis=1)))[-_MAX_REMEMBERED:]
     return telling, failed[telling]
 
 

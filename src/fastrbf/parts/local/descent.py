@@ -105,7 +105,7 @@ class Descent:
         u = self._stencil.propose() if self._review() is None else None
         if u is None and (search := self._review()) is not None:
             u = self._next_point(search)
-        return None if u is None else Proposal(u, "refinement")
+        return None if u is None else Proposal(u, "refinement", exact=True)
 
     def _next_point(self, search: TrustRegion) -> Array | None:
         if not search.is_within(self.tolerance):

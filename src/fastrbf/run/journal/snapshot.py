@@ -11,7 +11,7 @@ from scipy.optimize import OptimizeResult
 from fastrbf.core.replay import restore
 from fastrbf.core.result import build_result
 from fastrbf.core.settings import Settings, read_settings
-from fastrbf.core.why_ended import why_ended
+from fastrbf.core.stopping import why_ended
 from fastrbf.methods import METHODS
 from fastrbf.parts.contract import Context, Estimate, MethodOptions, estimate_best_with
 from fastrbf.record.events import Event, Row
@@ -95,8 +95,8 @@ class _NoMethod(MethodOptions):
     name = "none"
     takes = frozenset({"constraints", "costly_constraints", "noisy", "cheap_oracle"})
 
-    def _start(self, context: Context) -> Any:
-        return None
+    def _steps(self, context: Context) -> Any:
+        return []
 
     def _estimate(self, context: Context) -> Estimate | None:
         options = METHODS.get(self.original)

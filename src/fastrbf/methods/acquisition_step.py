@@ -1,0 +1,167 @@
+"""The step that evaluates the best point of an acquisition, and the one that comes before it."""
+
+import itertools
+import math
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from fastrbf._types import Array
+from fastrbf.acquisition.score import Acquisition, Score
+from fastrbf.parts.contract import Checkpoint, Context, Proposal, Step
+from fastrbf.parts.surrogate.goal_model import Model
+from fastrbf.record.events import Row
+from fastrbf.search.candidates import scattered
+from fastrbf.search.spacing import crowding_point
+
+Maximiser: TypeAlias = Callable[[Score], Array]
+"""Returns admissible unit points, from the best on."""
+
+
+@dataclass(frozen=True)
+class AcquisitionTuning:
+    """Counts are in points."""
+
+    max_pending: int = 64  # Each enlarges the model.
+    max_pending_when_wide: int = 8  # Once a batch is more than a step could fill.
+    # In a long run one evaluation changes little, so a search gives a point for every so many.
+    evaluations_per_point: int = 100
+    max_points: int = 12
+    spread_choices: int = 8  # A point of the opening is the most remote of so many.
+
+
+TUNING = AcquisitionTuning()
+
+
+class AcquisitionStep(Step):
+    """Updates a model, and takes the next of a cycle of acquisitions to a maximiser.
+
+    It fills batches of up to `width` points. With `repeats` it may evaluate a point again.
+    """
+
+    def __init__(
+        self,
+        context: Context,
+        model: Model,
+        acquisitions: Sequence[Acquisition],
+        maximiser: Maximiser,
+        phase: str = "global",
+        share: float = 1.0,
+        width: float = TUNING.max_pending,
+        repeats: bool = False,
+    ) -> None:
+        self._context, self._ledger, self._model = context, context.ledger, model
+        self._acquisitions, self._maximiser = itertools.cycle(acquisitions), maximiser
+        self._phase, self._share, self._width, self._repeats = phase, share, width, repeats
+        self._queue: list[Array] = []
+        self._own: list[Row] = []
+        self._spacing = 0.0
+
+    def capacity(self) -> float:
+        """See `Step`."""
+        if not is_informed(self._context):
+            return 0
+        return self._width if self._context.width <= self._width else TUNING.max_pending_when_wide
+
+    def share(self) -> float:
+        """See `Step`."""
+        return self._share
+
+    def state(self) -> Checkpoint:
+        """Its model can start on any ledger."""
+        return {}
+
+    def propose(self) -> Proposal | None:
+        """The next point of the last search, or else the first of a new one."""
+        while self._queue and not self._is_new(self._queue[0]):
+            del self._queue[0]
+        if not (queue := self._queue or self._search()):
+            return None
+        u, self._queue = queue[0], queue[1:]
+        self._own.append(row := self._ledger.row_of(u))
+        if self._ledger.find_row(row) is None:
+            return Proposal(u, self._phase)
+        return Proposal(u, "repeat", repeat=True)
+
+    def _search(self) -> list[Array]:
+        context, pending = self._context, self._ledger.pending
+        self._own = [row for row in self._own[-TUNING.max_pending :] if row in pending]
+        believed = list(pending) if context.width <= TUNING.max_pending else self._own[:]
+        if (model := self._model.update(context, believed if self._share else [])) is None:
+            return []
+        self._spacing, score = model.spacing, next(self._acquisitions)(model)
+        points = self._maximiser(score)
+        if not self._share:  # It is there to fill a batch.
+            return [u for u in points if not self._ledger.is_taken(u)]
+        if self._repeats:
+            return self._first_due(points)
+        first = next((i for i, u in enumerate(points) if self._is_new(u)), None)
+        if first is None:
+            return []
+        count = min(len(self._ledger) // TUNING.evaluations_per_point, TUNING.max_points)
+        return list(score.independent(points[first : first + 100], max(count, 1)))
+
+    def _is_new(self, u: Array) -> bool:
+        if not self._share or not self._spacing:
+            return not self._ledger.is_taken(u)
+        return crowding_point(self._ledger, u, self._spacing) is None
+
+    def _first_due(self, points: Array) -> list[Array]:
+        """A wrongly sure model would repeat for ever, so no point gets far more than the others."""
+        ledger = self._ledger
+        readings = Counter(told.row for told in ledger.told)
+        rows = ((u, ledger.row_of(u), ledger.find(u)) for u in points)
+        usable = (
+            (readings[row], u)
+            for u, row, earlier in rows
+            if row not in ledger.pending and (earlier is None or not ledger.failed[earlier])
+        )
+        if (first := next(usable, None)) is None:
+            return []
+        if first[0] < len(readings):
+            return [first[1]]
+        fewest = min([first, *usable], key=lambda each: each[0])
+        return [(first if first[0] < len(readings) * (1 + fewest[0]) else fewest)[1]]
+
+
+class Spread(Step):
+    """Mitchell's best candidate, which spreads points without sending them to the corners.
+
+    It is idle once a model has enough to go on.
+    """
+
+    def __init__(self, context: Context, width: float = math.inf) -> None:
+        self._context, self._width = context, width
+
+    def capacity(self) -> float:
+        """See `Step`."""
+        if is_informed(self._context):
+            return 0
+        return self._width if self._context.width <= self._width else TUNING.max_pending_when_wide
+
+    def state(self) -> Checkpoint:
+        """It has none."""
+        return {}
+
+    def propose(self) -> Proposal | None:
+        """A feasible point far from those that are taken. The first is near the centre."""
+        ledger, space = self._context.ledger, self._context.space
+        points = scattered(ledger, self._context.rng, TUNING.spread_choices)
+        if not len(points := points[space.violation(points) == 0]):
+            return None
+        if not len(taken := ledger.taken_u):
+            return Proposal(points[np.square(points - 0.5).sum(axis=1).argmin()], "design")
+        u = points[cdist(points, taken).min(axis=1).argmax()]
+        return None if ledger.is_taken(u) else Proposal(u, "design")
+
+
+def is_informed(context: Context) -> bool:
+    """Whether the evaluations, within the domain or not, are enough for a model to choose."""
+    archive = context.archive
+    if archive.best is None and np.isnan(archive.outputs).all():
+        return False
+    return len(archive) > 1 and len(archive) + len(context.ledger.pending) >= context.unit

@@ -1,0 +1,56 @@
+"""The default method: a list of steps, made from the problem's traits."""
+
+import numpy as np
+
+from fastrbf.methods.acquisition_step import Spread
+from fastrbf.methods.auto.acquisitions import (
+    bulk_step,
+    global_step,
+    local_step,
+    overall_model,
+    replicating_step,
+)
+from fastrbf.methods.auto.basins import Basins
+from fastrbf.methods.auto.descents import Descents, FromCentre, FrontDescents
+from fastrbf.methods.auto.on_subset import OnSubset
+from fastrbf.methods.auto.repeats import LuckTest, NoiseTest
+from fastrbf.methods.cmaes import Evolutions
+from fastrbf.methods.dycors import Perturbations
+from fastrbf.methods.gutmann.cycle import TargetCycle
+from fastrbf.parts.contract import Context, Step
+from fastrbf.parts.noisy.focus import Focus
+from fastrbf.parts.noisy.window import least_size, ordered_columns
+from fastrbf.parts.surrogate import SurrogateOptions
+from fastrbf.space.domains import Table
+
+_RBF_SEARCHES = TargetCycle, Perturbations  # These have a kernel, and can use cheap values.
+_SMALL_SPACE = 128  # Under noise, every point of one is a candidate in every step.
+
+
+def default_steps(context: Context, options: SurrogateOptions) -> list[Step]:
+    """Among steps of equal standing the earlier goes first, and the last takes any overflow."""
+    space, unit, model = context.space, context.unit, overall_model(context, options.max_nodes)
+    is_table, several = isinstance(space, Table), context.ledger.goal.n_objectives > 1
+    if context.noisy and not is_table and (space.size or np.inf) <= _SMALL_SPACE:
+        return [Spread(context), replicating_step(context, model, np.vstack([*space.lattice()]))]
+
+    width = 64 if context.noisy or several or is_table else max(2 * unit, 16)  # Of narrow batches.
+    search, basins, focus = global_step(context, model, width), Basins(context.ledger), Focus(model)
+    steps: list[Step]
+    if several:
+        steps = [search] + [FrontDescents(context, first=12, share=0.5)] * (not context.noisy)
+    elif context.noisy:
+        steps = [local_step(context, focus), search] if len(ordered_columns(space)) else [search]
+        if not is_table:  # The first differences are mostly far larger than the noise.
+            opening = FromCentre(context, last=max(6 * unit, least_size(space)))
+            steps = [opening, LuckTest(context, focus), *steps]
+    elif is_table:
+        steps = [search, Descents(context, basins, patient=True, share=0.3)]
+    else:
+        searches: list[Step] = [search]
+        if context.cheap_cost or not options.kernel == options.scaling == "auto":
+            searches = [OnSubset(context, each, options, basins) for each in _RBF_SEARCHES]
+        steps = [Descents(context, basins), *searches, Descents(context, basins, restarts=True)]
+
+    overflow = bulk_step(context, model) if several or is_table else Evolutions(context, width)
+    return [NoiseTest(context), *steps, Spread(context, width), overflow]
