@@ -7,7 +7,7 @@ from llvmlite import binding
 from threadpoolctl import threadpool_info
 
 import fastrbf
-from fastrbf_kernels._cores import available_cores
+from fastrbf_kernels.runtime.cores import available_cores
 
 
 def conditions() -> str:

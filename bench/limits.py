@@ -16,11 +16,16 @@ import fastrbf
 from bench.conditions import conditions
 from bench.speed import Workload, our_pool_after_add
 from bench.timing import best_time
-from fastrbf_kernels import _threads
-from fastrbf_kernels._blocked import BACKWARD_BLOCK, FORWARD_BLOCK, backward_blocks, forward_blocks
-from fastrbf_kernels._jit import kernel
-from fastrbf_kernels._simd import PANEL, WIDE, at, fill_wide, load_wide, sqrt, total
-from fastrbf_kernels._wavefront import append_groups
+from fastrbf_kernels.rbf.blocked import (
+    BACKWARD_BLOCK,
+    FORWARD_BLOCK,
+    backward_blocks,
+    forward_blocks,
+)
+from fastrbf_kernels.rbf.wavefront import append_groups
+from fastrbf_kernels.runtime import threads
+from fastrbf_kernels.runtime.jit import kernel
+from fastrbf_kernels.runtime.simd import PANEL, WIDE, at, fill_wide, load_wide, sqrt, total
 
 _QUERIES = 10_000
 
@@ -42,7 +47,7 @@ def only_reads(start, stop, x):
 
 
 def split_time(function: Callable, items: int, *args: object) -> float:
-    return best_time(lambda: _threads.run_split(function, items, 1e9, *args))
+    return best_time(lambda: threads.run_split(function, items, 1e9, *args))
 
 
 def reading_time(doubles: int, threaded: bool) -> float:
@@ -87,7 +92,7 @@ def work_in_turn() -> dict[Callable, tuple[float, float]]:
     def seconds(function: Callable, count: int, *room: np.ndarray) -> float:
         sizes = (0, count) if room else (count,)
         arguments = (packed, *sizes, np.zeros((1, BACKWARD_BLOCK)), *room)
-        return best_time(lambda: _threads.run_pipeline(function, 1, 0, 0, lambda: arguments), 2000)
+        return best_time(lambda: threads.run_pipeline(function, 1, 0, 0, lambda: arguments), 2000)
 
     sums = np.empty((1, FORWARD_BLOCK, PANEL))
     one, two = (seconds(forward_blocks, k * FORWARD_BLOCK, sums) for k in (1, 2))
@@ -105,7 +110,7 @@ def serial_share(n: int, iterations: int = 48) -> None:
     def noted(function: Callable, items: int, flops: float, *args: object) -> None:
         start = time.perf_counter()
         function(0, items, *args)
-        calls.append((time.perf_counter() - start, _threads.useful_threads(items, flops)))
+        calls.append((time.perf_counter() - start, threads.useful_threads(items, flops)))
 
     def iterate(count: int) -> float:
         start = time.perf_counter()
@@ -116,11 +121,11 @@ def serial_share(n: int, iterations: int = 48) -> None:
 
     def noted_pipeline(function: Callable, items: int, flops: float, *args: Any) -> int:
         start = time.perf_counter()
-        stopped = _threads.run_pipeline(function, items, 0, *args)
+        stopped = threads.run_pipeline(function, items, 0, *args)
         seconds = time.perf_counter() - start
         blocks, least = in_turn[function]
         serial = max(blocks / max(items, 1) * seconds, items * least)
-        calls.append((max(seconds - serial, 0), _threads.useful_threads(items, flops)))
+        calls.append((max(seconds - serial, 0), threads.useful_threads(items, flops)))
         return stopped
 
     iterate(8)

@@ -12,10 +12,11 @@ import numpy as np
 from scipy.stats import sem
 
 import fastrbf
-from fastrbf.parts.contract import MethodOptions, Proposal, Step
-from fastrbf.parts.surrogate import Surrogate, SurrogateOptions
+from fastrbf.evaluations.context import Proposal
+from fastrbf.maximisers.spacing import crowding_point
+from fastrbf.methods.contract import MethodOptions, Step
+from fastrbf.methods.surrogate import Surrogate, SurrogateOptions
 from fastrbf.problems import shepard
-from fastrbf.search.spacing import crowding_point
 
 SAME_BASIN = 1e-3  # Values closer than this share of the height differ only in their polish.
 FAMILIES = list(itertools.product((20, 50, 100), (10, 100, 1000)))

@@ -20,7 +20,7 @@ from threadpoolctl import threadpool_limits
 
 import fastrbf
 from bench.quality import suites
-from fastrbf.record.model import MIN_R2, validation_of
+from fastrbf.study.history_model import MIN_R2, validation_of
 
 # Points per d + 1, and the noise as a share of the values' deviation.
 SAMPLES = {"uniform": (12, 0.0), "noisy": (12, 0.1), "dense": (30, 0.0)}

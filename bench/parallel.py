@@ -17,7 +17,7 @@ import numpy as np
 
 import fastrbf
 from fastrbf import problems
-from fastrbf.run.workers.base import Report
+from fastrbf.execution.workers.base import Report
 
 TOLERANCES = 10.0 ** -np.arange(1, 5)
 DIM = 10
@@ -184,7 +184,7 @@ def feed(options):
     """The real driver, method and journal, with simulated workers."""
     workers = SimulatedWorkers(options.workers or 1000)
     timed_run(options.method, max_evals=300, batch_size=30)  # Loads the kernels.
-    with mock.patch("fastrbf.run.minimize.make_workers", return_value=workers):
+    with mock.patch("fastrbf.execution.minimize.make_workers", return_value=workers):
         result, cost = timed_run(
             options.method, max_evals=(options.rounds or 10) * workers.capacity
         )

@@ -11,7 +11,7 @@ from scipy.interpolate import RBFInterpolator
 import fastrbf
 from bench.conditions import conditions
 from bench.timing import best_times
-from fastrbf.search.pool import CandidatePool
+from fastrbf.maximisers.pool import CandidatePool
 
 Action = Callable[[], object]
 _ADDITIONS = 24  # As many as `best_times` can make.

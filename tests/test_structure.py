@@ -4,6 +4,7 @@ import ast
 import collections
 import functools
 import graphlib
+import importlib
 import inspect
 import pickle
 from pathlib import Path
@@ -13,22 +14,25 @@ import pytest
 import fastrbf
 import fastrbf_kernels
 from fastrbf._former_paths import FORMER_PATHS
-from fastrbf.core.settings import read_settings
-from fastrbf.run.policy import read_policy
+from fastrbf.execution.policy import read_policy
+from fastrbf.study.settings import read_settings
+from fastrbf_kernels.runtime import cache
 
 LAYERS = [
     {"_types", "_public", "_files", "_former_paths"},
     {"_checks"},
     {"space"},
+    {"goals"},
+    {"evaluations"},
     {"models"},
-    {"record"},
-    {"search"},
-    {"parts"},
+    {"interpolate"},
     {"acquisition"},
     {"maximisers"},
+    {"trust_region"},
     {"methods"},
-    {"core"},
-    {"run"},
+    {"journal"},
+    {"study"},
+    {"execution"},
     {"report"},
     {"plot"},
     {"cli", "integrations", "problems"},
@@ -94,6 +98,13 @@ def test_no_import_circle_among_folders_or_files(package, depth):
 def test_the_kernels_import_nothing_from_fastrbf():
     targets = set().union(*imports(fastrbf_kernels).values())
     assert not [name for name in targets if name.split(".")[0] == "fastrbf"]
+
+
+def test_the_cache_sees_every_import_among_the_kernels():
+    """Otherwise an edit to a callee would leave stale machine code."""
+    for name, targets in own_imports(fastrbf_kernels).items():
+        text = inspect.getsource(importlib.import_module(name))
+        assert set(cache._OWN_IMPORT.findall(text)) == targets, name
 
 
 def test_no_two_classes_share_a_name():

@@ -46,7 +46,7 @@ jobs:
       - if: runner.os == 'macOS'  # The test that needs it is for POSIX.
         run: .ci/need ngspice
       - run: python -m pip install --editable ".[dask,plot,report,sheets]" hypothesis pandas psutil pytest pytest-xdist
-      - run: python -m pytest -q -n auto --dist loadfile tests/kernels tests/core tests/run tests/cli
+      - run: python -m pytest -q -n auto --dist loadfile tests/kernels tests/journal tests/study tests/execution tests/cli
 
   pre-releases:
     if: github.event_name == 'schedule' || github.event_name == 'workflow_dispatch'

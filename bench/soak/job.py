@@ -14,10 +14,10 @@ import psutil
 
 import fastrbf
 from bench.soak.objective import append, label, objective, value
-from fastrbf.core.stopping import Status
-from fastrbf.run import outage
-from fastrbf.run.journal import logfile
-from fastrbf.run.workers import base
+from fastrbf.execution import outage
+from fastrbf.execution.workers import base
+from fastrbf.journal import logfile
+from fastrbf.study.stopping import Status
 
 BOUNDS, BUDGET, PATIENCE = [(-1, 1), (-1, 1)], 40, 120
 DONE, STOPPED, BROKEN = 0, 3, 4

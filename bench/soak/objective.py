@@ -3,9 +3,9 @@
 import os
 from pathlib import Path
 
-from fastrbf.run.signals import is_killed
-from fastrbf.run.workers.base import AttemptLost
-from fastrbf.run.workers.processes import run_program
+from fastrbf.execution.signals import is_killed
+from fastrbf.execution.workers.base import AttemptLost
+from fastrbf.execution.workers.processes import run_program
 
 # It leaves a daemon in another session, names itself and its caller, and waits for the gate.
 _SOLVER = """

@@ -7,7 +7,7 @@ this package is private, and free to change.
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from fastrbf_kernels._public import *  # noqa: F403
+    from fastrbf_kernels.rbf.public import *  # noqa: F403
 
 __all__ = [  # noqa: F405
     "CUBIC",
@@ -29,9 +29,9 @@ def __getattr__(name: str) -> Any:
     """Names load on first use, so that importing the package does not import Numba."""
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    from fastrbf_kernels import _public
+    from fastrbf_kernels.rbf import public
 
-    return getattr(_public, name)
+    return getattr(public, name)
 
 
 def __dir__() -> list[str]:

@@ -6,6 +6,13 @@ from typing import TYPE_CHECKING, Any
 from fastrbf import _former_paths
 
 if TYPE_CHECKING:
+    from fastrbf.evaluations.history import History as History
+    from fastrbf.execution.least_squares import least_squares as least_squares
+    from fastrbf.execution.minimize import minimize as minimize
+    from fastrbf.goals.limits import CostlyConstraints as CostlyConstraints
+    from fastrbf.goals.outcomes import CheapOracle as CheapOracle
+    from fastrbf.interpolate import RBFInterpolator as RBFInterpolator
+    from fastrbf.journal.logfile import JournalError as JournalError
     from fastrbf.methods.arbf import ARBF as ARBF
     from fastrbf.methods.auto import Auto as Auto
     from fastrbf.methods.cors import CORS as CORS
@@ -16,25 +23,18 @@ if TYPE_CHECKING:
     from fastrbf.methods.grid import Grid as Grid
     from fastrbf.methods.gutmann import Gutmann as Gutmann
     from fastrbf.methods.quality import Quality as Quality
-    from fastrbf.models.interpolator import RBFInterpolator as RBFInterpolator
-    from fastrbf.models.rbf import DegeneratePointsError as DegeneratePointsError
-    from fastrbf.models.rbf import RBFModel as RBFModel
-    from fastrbf.record.history import History as History
-    from fastrbf.record.limits import CostlyConstraints as CostlyConstraints
-    from fastrbf.record.outcomes import CheapOracle as CheapOracle
-    from fastrbf.run.journal.logfile import JournalError as JournalError
-    from fastrbf.run.journal.snapshot import read_journal as read_journal
-    from fastrbf.run.least_squares import least_squares as least_squares
-    from fastrbf.run.minimize import minimize as minimize
-    from fastrbf.run.optimizer import Optimizer as Optimizer
-    from fastrbf.run.optimizer import SearchFinished as SearchFinished
+    from fastrbf.models.rbf.model import DegeneratePointsError as DegeneratePointsError
+    from fastrbf.models.rbf.model import RBFModel as RBFModel
     from fastrbf.space import Categorical as Categorical
     from fastrbf.space import Integer as Integer
     from fastrbf.space import Ordinal as Ordinal
     from fastrbf.space import Real as Real
     from fastrbf.space.designs import Design as Design
-    from fastrbf_kernels._threads import get_num_threads as get_num_threads
-    from fastrbf_kernels._threads import set_num_threads as set_num_threads
+    from fastrbf.study.optimizer import Optimizer as Optimizer
+    from fastrbf.study.optimizer import SearchFinished as SearchFinished
+    from fastrbf.study.snapshot import read_journal as read_journal
+    from fastrbf_kernels.runtime.threads import get_num_threads as get_num_threads
+    from fastrbf_kernels.runtime.threads import set_num_threads as set_num_threads
 
 __version__ = "0.1.0"
 
@@ -44,40 +44,40 @@ _HOMES = {
     "Auto": "fastrbf.methods.auto",
     "CORS": "fastrbf.methods.cors",
     "Categorical": "fastrbf.space",
-    "CheapOracle": "fastrbf.record.outcomes",
-    "CostlyConstraints": "fastrbf.record.limits",
+    "CheapOracle": "fastrbf.goals.outcomes",
+    "CostlyConstraints": "fastrbf.goals.limits",
     "DYCORS": "fastrbf.methods.dycors",
-    "DegeneratePointsError": "fastrbf.models.rbf",
+    "DegeneratePointsError": "fastrbf.models.rbf.model",
     "Design": "fastrbf.space.designs",
     "EGO": "fastrbf.methods.ego",
     "Grid": "fastrbf.methods.grid",
     "Gutmann": "fastrbf.methods.gutmann",
-    "History": "fastrbf.record.history",
+    "History": "fastrbf.evaluations.history",
     "Integer": "fastrbf.space",
-    "JournalError": "fastrbf.run.journal.logfile",
+    "JournalError": "fastrbf.journal.logfile",
     "OneStageEGO": "fastrbf.methods.ego",
     "Method": "fastrbf.methods.custom",
-    "Optimizer": "fastrbf.run.optimizer",
+    "Optimizer": "fastrbf.study.optimizer",
     "Ordinal": "fastrbf.space",
     "Quality": "fastrbf.methods.quality",
-    "RBFInterpolator": "fastrbf.models.interpolator",
-    "RBFModel": "fastrbf.models.rbf",
+    "RBFInterpolator": "fastrbf.interpolate",
+    "RBFModel": "fastrbf.models.rbf.model",
     "Real": "fastrbf.space",
-    "SearchFinished": "fastrbf.run.optimizer",
-    "get_num_threads": "fastrbf_kernels._threads",
-    "least_squares": "fastrbf.run.least_squares",
-    "minimize": "fastrbf.run.minimize",
-    "read_journal": "fastrbf.run.journal.snapshot",
-    "set_num_threads": "fastrbf_kernels._threads",
+    "SearchFinished": "fastrbf.study.optimizer",
+    "get_num_threads": "fastrbf_kernels.runtime.threads",
+    "least_squares": "fastrbf.execution.least_squares",
+    "minimize": "fastrbf.execution.minimize",
+    "read_journal": "fastrbf.study.snapshot",
+    "set_num_threads": "fastrbf_kernels.runtime.threads",
 }
 _SUBMODULES = ("integrations", "plot", "problems")
 __all__ = list(_HOMES)
 # Users receive these inside results and never make them, but pickles must find them here.
 _HOMES |= {
     "Combination": "fastrbf.methods.combination",
-    "Evaluation": "fastrbf.record.history",
-    "HistoryModel": "fastrbf.record.model",
-    "Result": "fastrbf.core.summary",
+    "Evaluation": "fastrbf.evaluations.history",
+    "HistoryModel": "fastrbf.study.history_model",
+    "Result": "fastrbf.study.summary",
     "Run": "fastrbf.methods.custom",
 }
 _former_paths.install()

@@ -20,6 +20,7 @@ FORMER_PATHS = {
     "fastrbf.models.rbf": ("DegeneratePointsError", "RBFModel"),
     "fastrbf.optimizer": ("SearchFinished",),
     "fastrbf.outcomes": ("CheapOracle", "CostlyConstraints"),
+    "fastrbf.run": (),
     "fastrbf.run.logfile": ("JournalError",),
     "fastrbf.run.optimizer": ("Optimizer",),
     "fastrbf.space.designs.choice": ("Design",),
@@ -33,7 +34,7 @@ class _FormerModules:
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> Any:
         if name not in FORMER_PATHS:
             return None
-        return importlib.machinery.ModuleSpec(name, self)  # type: ignore[arg-type]
+        return importlib.machinery.ModuleSpec(name, self, is_package=True)  # type: ignore[arg-type]
 
     def create_module(self, spec: Any) -> None:
         return None

@@ -2,7 +2,7 @@ import numpy as np
 
 import fastrbf
 from fastrbf.acquisition.hypervolume_gain import HypervolumeGain
-from fastrbf.parts.surrogate.goal_model import GoalModel
+from fastrbf.models.gp.goal_model import GoalModel
 
 
 def test_a_recurring_best_value_is_a_floor_except_in_an_optimistic_step():

@@ -3,7 +3,7 @@ import sys
 
 import pytest
 
-from tests.run.toys import ROOT
+from tests.toys import ROOT
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the harness is a subreaper")

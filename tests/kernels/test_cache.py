@@ -10,11 +10,11 @@ import pytest
 from numba.core import caching, cpu
 
 import fastrbf_kernels
-from fastrbf_kernels import _cache, _jit
+from fastrbf_kernels.runtime import cache, jit
 
 CALLER = """
 import numpy as np
-from fastrbf_kernels._jit import kernel
+from fastrbf_kernels.runtime.jit import kernel
 from fastrbf_kernels._toy_callee import constant
 
 @kernel
@@ -22,7 +22,7 @@ def toy(x):
     return x + constant() + np.zeros(1)[0]
 """
 CALLEE = """
-from fastrbf_kernels._jit import inline
+from fastrbf_kernels.runtime.jit import inline
 
 @inline
 def constant():
@@ -49,7 +49,7 @@ class Installation:
         for name in ("_toy", "_toy_callee"):
             sys.modules.pop(f"fastrbf_kernels.{name}", None)
             vars(fastrbf_kernels).pop(name, None)
-        _cache._source_digest.cache_clear()
+        cache._source_digest.cache_clear()
         importlib.invalidate_caches()
 
     def start(self):
@@ -143,17 +143,17 @@ def test_numba_loses_its_private_options(package, monkeypatch):
 
 
 def test_an_untested_release_of_numba_gets_its_own_compiler(package, monkeypatch):
-    monkeypatch.setattr(_jit, "_LEAN_RELEASES", ((0, 1), (0, 2)))
+    monkeypatch.setattr(jit, "_LEAN_RELEASES", ((0, 1), (0, 2)))
     toy = package.start()
     assert (toy(0.0), toy._compiler.pipeline_class.__module__) == (1, "numba.core.compiler")
 
 
 def test_whether_a_kernel_is_cached(package):
-    assert _cache.is_cached(package.start()) is False
+    assert cache.is_cached(package.start()) is False
     package.run()
-    assert _cache.is_cached(package.start())
+    assert cache.is_cached(package.start())
     package.install(2)
-    assert _cache.is_cached(package.start()) is False
+    assert cache.is_cached(package.start()) is False
 
 
 def test_kernels_stay_compiled_when_the_jit_is_disabled(package, monkeypatch):

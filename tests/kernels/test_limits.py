@@ -12,23 +12,23 @@ from unittest import mock
 import pytest
 import threadpoolctl
 
-from fastrbf_kernels import _blas, _cores, _threads
-from fastrbf_kernels._atomic import ENDED
-from fastrbf_kernels._threads import get_num_threads
+from fastrbf_kernels.runtime import blas, cores, threads
+from fastrbf_kernels.runtime.atomic import ENDED
+from fastrbf_kernels.runtime.threads import get_num_threads
 
 
 @pytest.fixture
-def blas(monkeypatch):
+def library_of(monkeypatch):
     """A machine of 16 cores with no limit set, and its BLAS as threadpoolctl shows it."""
     for name in [name for name in os.environ if name.endswith("_NUM_THREADS")]:
         monkeypatch.delenv(name)
     library = mock.Mock(count=16)
     library.get_num_threads = lambda: library.count
     library.set_num_threads = lambda count: setattr(library, "count", count)
-    monkeypatch.setattr(_blas, "_libraries", lambda: [library])
+    monkeypatch.setattr(blas, "_libraries", lambda: [library])
     monkeypatch.setattr(os, "sched_getaffinity", lambda pid: set(range(16)), raising=False)
-    monkeypatch.setattr(_cores, "cpu_quota", lambda: math.inf)
-    monkeypatch.setattr(_threads, "_count", None)
+    monkeypatch.setattr(cores, "cpu_quota", lambda: math.inf)
+    monkeypatch.setattr(threads, "_count", None)
     return library
 
 
@@ -43,24 +43,24 @@ def blas(monkeypatch):
         ({"OMP": "1", "NUMBA": "8"}, 8),
     ],
 )
-def test_the_environment(blas, monkeypatch, variables, expected):
+def test_the_environment(library_of, monkeypatch, variables, expected):
     for name, value in variables.items():
         monkeypatch.setenv(f"{name}_NUM_THREADS", value)
     assert get_num_threads() == expected
 
 
-def test_the_mask_and_the_quota(blas, monkeypatch):
+def test_the_mask_and_the_quota(library_of, monkeypatch):
     monkeypatch.setattr(os, "sched_getaffinity", lambda pid: {0, 2, 4, 6})
     assert get_num_threads() == 4
-    monkeypatch.setattr(_cores, "cpu_quota", lambda: 1.5)
+    monkeypatch.setattr(cores, "cpu_quota", lambda: 1.5)
     assert get_num_threads() == 2
 
 
 @pytest.mark.parametrize("limit", [1, 2, 16])
-def test_our_own_hold_on_blas_neither_hides_a_limit_nor_is_one(blas, limit):
+def test_our_own_hold_on_blas_neither_hides_a_limit_nor_is_one(library_of, limit):
     blas.count = limit
     assert get_num_threads() == limit
-    with _blas.single_threaded_blas():
+    with blas.single_threaded_blas():
         assert (blas.count, get_num_threads()) == (1, limit)
 
 
@@ -71,9 +71,9 @@ def load(monkeypatch):
     def load(library):
         controller = mock.Mock(**{"select.return_value.lib_controllers": [library]})
         monkeypatch.setattr(threadpoolctl, "ThreadpoolController", lambda: controller)
-        monkeypatch.setattr(_blas, "_libraries", functools.cache(_blas._libraries.__wrapped__))
-        monkeypatch.setattr(_blas, "cores_in_mask", lambda: 16)
-        monkeypatch.setattr(_blas, "requested_threads", lambda name: None)
+        monkeypatch.setattr(blas, "_libraries", functools.cache(blas._libraries.__wrapped__))
+        monkeypatch.setattr(blas, "cores_in_mask", lambda: 16)
+        monkeypatch.setattr(blas, "requested_threads", lambda name: None)
         return library
 
     return load
@@ -90,7 +90,7 @@ def load(monkeypatch):
 )
 def test_a_serial_blas_is_no_limit(load, api, layer, limit):
     load(mock.Mock(internal_api=api, threading_layer=layer, get_num_threads=lambda: 1))
-    assert _blas.threadpoolctl_limit() == limit
+    assert blas.threadpoolctl_limit() == limit
 
 
 @pytest.mark.parametrize(
@@ -105,7 +105,7 @@ def test_overlapping_holds_keep_and_restore_each_threads_count(load, api, layer,
     }
     symbols = {"check_symbols": ["get_num_threads"], "dynlib": mock.Mock(**calls)}
     count = load(mock.Mock(internal_api=api, threading_layer=layer, **calls, **symbols))
-    count, hold = count.get_num_threads, _blas.single_threaded_blas()
+    count, hold = count.get_num_threads, blas.single_threaded_blas()
     with ThreadPoolExecutor(1) as other:
         with hold:
             other.submit(hold.__enter__).result()
@@ -114,7 +114,7 @@ def test_overlapping_holds_keep_and_restore_each_threads_count(load, api, layer,
         assert (count(), other.submit(count).result()) == (8, 8)
 
 
-def test_a_limit_for_blas_alone(blas, monkeypatch):
+def test_a_limit_for_blas_alone(library_of, monkeypatch):
     blas.count = 1
     monkeypatch.setenv("OPENBLAS_NUM_THREADS", "1")
     assert get_num_threads() == 16
@@ -139,16 +139,16 @@ def test_control_groups(tmp_path, membership, files, expected):
     for name, text in (texts | {"proc/self/cgroup": f"5:memory:/\n{membership}\n"}).items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text)
-    assert _cores.cpu_quota(tmp_path) == expected
+    assert cores.cpu_quota(tmp_path) == expected
 
 
 def test_the_hold_on_blas_works_in_any_thread():
     def counts_while_held():
-        with _blas.single_threaded_blas():
+        with blas.single_threaded_blas():
             pools = threadpoolctl.threadpool_info()
             return {pool["num_threads"] for pool in pools if pool["user_api"] == "blas"}
 
-    _blas._libraries()
+    blas._libraries()
     with threadpoolctl.threadpool_limits(2, user_api="blas"), ThreadPoolExecutor(1) as other:
         assert other.submit(counts_while_held).result() == {1}
 
@@ -167,5 +167,5 @@ def test_no_thread_of_a_pipeline_works_on_after_an_interrupt(set_threads):
         return ENDED
 
     with pytest.raises(KeyboardInterrupt):
-        _threads.run_pipeline(piece, 2, 1e9, 0, tuple)
+        threads.run_pipeline(piece, 2, 1e9, 0, tuple)
     assert ended.is_set()

@@ -18,7 +18,7 @@ import fastrbf_kernels
 ROOT = Path(__file__).parents[2]
 PREDICT = """
 import fastrbf
-from fastrbf_kernels._evaluate import predict
+from fastrbf_kernels.rbf.evaluate import predict
 print(round(fastrbf.RBFModel([[0], [1], [2]], [0, 1, 4])(1.5), 9), len(predict.stats.cache_hits))
 """
 
@@ -60,7 +60,7 @@ from numba.core.dispatcher import Dispatcher
 compiled = []
 Dispatcher.compile = lambda self, signature: compiled.append(self)
 import fastrbf, fastrbf_kernels
-for module in pkgutil.iter_modules(fastrbf_kernels.__path__, "fastrbf_kernels."):
+for module in pkgutil.walk_packages(fastrbf_kernels.__path__, "fastrbf_kernels."):
     importlib.import_module(module.name)
 for name in fastrbf.__all__:
     getattr(fastrbf, name)
@@ -81,8 +81,8 @@ def test_concurrent_cold_starts_leave_a_good_cache(tmp_path):
 def test_a_read_only_install(tmp_path):
     environment = copy_of_packages(tmp_path)
     # Permissions do not stop root, but a file in the place of each folder does.
-    blocked = tmp_path / "fastrbf_kernels" / "__pycache__"
-    blocked.touch()
+    for package in list((tmp_path / "fastrbf_kernels").rglob("__init__.py")):
+        (blocked := package.with_name("__pycache__")).touch()
     homes = dict.fromkeys(["HOME", "XDG_CACHE_HOME"], str(blocked))
     assert output(start(PREDICT, **environment, **homes)) == ["2.3125", "0"]
     assert not list(tmp_path.rglob("*.nbi"))
@@ -92,12 +92,12 @@ def test_an_edit_to_a_callee_in_another_file_renews_the_cache(tmp_path):
     environment = copy_of_packages(tmp_path)
     code = """
 import numpy as np
-from fastrbf.models.radial import default_shape, kernel_matrix, plain_basis
+from fastrbf.models.rbf.radial import default_shape, kernel_matrix, plain_basis
 X = np.array([[0.0], [2.0]])
 print(kernel_matrix(plain_basis(default_shape("cubic"), X), X, X)[0, 1])
 """
     assert output(start(code, **environment)) == ["8.0"]
-    callee = tmp_path / "fastrbf_kernels" / "_radial.py"
+    callee = tmp_path / "fastrbf_kernels" / "rbf" / "radial.py"
     text = callee.read_text(encoding="utf-8")
     callee.write_text(text.replace("return t * sqrt(t)", "return t * t"), encoding="utf-8")
     assert output(start(code, **environment)) == ["16.0"]

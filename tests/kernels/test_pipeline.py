@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
-from fastrbf_kernels._jit import helper, inline, kernel, leaf
+from fastrbf_kernels.runtime.jit import helper, inline, kernel, leaf
 
 
 @kernel

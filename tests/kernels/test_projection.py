@@ -7,8 +7,8 @@ from scipy.optimize import NonlinearConstraint
 
 from fastrbf.space import Space
 from fastrbf.space.repair import snap_and_project
-from fastrbf_kernels._jit import kernel
-from fastrbf_kernels._projection import newton_step
+from fastrbf_kernels.runtime.jit import kernel
+from fastrbf_kernels.solvers.projection import newton_step
 
 
 @kernel

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from fastrbf_kernels._elementary import exp, log
-from fastrbf_kernels._memory import allocate
-from fastrbf_kernels._simd import _FEATURES, WIDE, fill_wide, load_wide, store, total
-from fastrbf_kernels._threads import run_split
+from fastrbf_kernels.runtime.elementary import exp, log
+from fastrbf_kernels.runtime.memory import allocate
+from fastrbf_kernels.runtime.simd import _FEATURES, WIDE, fill_wide, load_wide, store, total
+from fastrbf_kernels.runtime.threads import run_split
 
 
 def apply(function, x):

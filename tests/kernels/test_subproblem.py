@@ -7,11 +7,11 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.optimize import minimize
 
-from fastrbf.parts.local.bends import BentRows, bent, likeliest_bends
-from fastrbf.parts.local.working_set import solve_on_working_set
-from fastrbf_kernels._neighbours import closest, nearest
-from fastrbf_kernels._subproblem import HINGE, LARGEST, LINEAR, SQUARE, solve_subproblem
-from fastrbf_kernels._taylor import normalise, quadratics_at
+from fastrbf.trust_region.bends import BentRows, bent, likeliest_bends
+from fastrbf.trust_region.working_set import solve_on_working_set
+from fastrbf_kernels.neighbours.closest import closest, nearest
+from fastrbf_kernels.quadratic.taylor import normalise, quadratics_at
+from fastrbf_kernels.solvers.subproblem import HINGE, LARGEST, LINEAR, SQUARE, solve_subproblem
 
 
 def terms_of(kind, count):

@@ -7,7 +7,7 @@ from fastrbf.acquisition.improvement import ExpectedImprovement
 from fastrbf.maximisers.enumeration import Enumeration
 from fastrbf.maximisers.scatter import ScatterSearch
 from fastrbf.maximisers.tournament import Tournament
-from fastrbf.parts.surrogate.goal_model import GoalModel
+from fastrbf.models.gp.goal_model import GoalModel
 
 
 @pytest.fixture

@@ -8,14 +8,14 @@ from scipy.optimize import LinearConstraint
 
 import fastrbf
 from fastrbf.acquisition.improvement import ExpectedImprovement
+from fastrbf.maximisers.ascent import ascend
 from fastrbf.maximisers.scatter import ScatterSearch
 from fastrbf.methods.acquisition_step import AcquisitionStep
-from fastrbf.models.learnt import Posterior
-from fastrbf.models.learnt.transform import Transform
-from fastrbf.parts.contract import MethodOptions
-from fastrbf.parts.surrogate.goal_model import GoalModel
-from fastrbf.parts.surrogate.prediction import Prediction
-from fastrbf.search.ascent import ascend
+from fastrbf.methods.contract import MethodOptions
+from fastrbf.models.gp import Posterior
+from fastrbf.models.gp.goal_model import GoalModel
+from fastrbf.models.gp.prediction import Prediction
+from fastrbf.models.gp.transform import Transform
 from fastrbf.space import Space
 
 SQUARE = [(0, 1)] * 2

@@ -4,10 +4,10 @@ from scipy.spatial.distance import pdist
 
 import fastrbf
 from fastrbf import Gutmann, problems
-from fastrbf.models.radial import KERNELS
-from fastrbf.parts.surrogate.scaling import SCALINGS, Scaling
-from fastrbf.parts.surrogate.selection import rank_errors
-from fastrbf.search.merit import MeritSearch
+from fastrbf.maximisers.merit import MeritSearch
+from fastrbf.methods.surrogate.selection import rank_errors
+from fastrbf.models.rbf.radial import KERNELS
+from fastrbf.models.rbf.scaling import SCALINGS, Scaling
 
 BRANIN = problems.get("branin")
 

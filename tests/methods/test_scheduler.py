@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 
 import fastrbf
-from fastrbf.parts.contract import Converged, MethodOptions, Proposal, Step
+from fastrbf.evaluations.context import Proposal
+from fastrbf.methods.contract import Converged, MethodOptions, Step
 
 
 @dataclass

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from fastrbf.models.eigen import eigenpairs
-from fastrbf_kernels._eigen import WORK_SHAPE, decompose
+from fastrbf_kernels.linalg.eigen import WORK_SHAPE, decompose
 
 SPECTRA = {
     "spread": lambda rng, size: rng.normal(size=size),

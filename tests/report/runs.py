@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import fastrbf
-from tests.run.toys import Walk
+from tests.toys import Walk
 
 SQUARE = {"a": (0.0, 1.0), "b": (0.0, 1.0)}
 MARKUP = "<b>&lt;%{x}$^^$</script><img src=x><!--"

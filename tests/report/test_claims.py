@@ -8,10 +8,10 @@ from scipy.optimize import LinearConstraint
 
 import fastrbf
 from fastrbf import plot
-from tests.record.test_model import descended
 from tests.report import runs
 from tests.report.runs import scattered, told
 from tests.report.test_page import Page
+from tests.study.test_history_model import descended
 
 Figure = pytest.importorskip("matplotlib.figure").Figure
 WIDE = {"a": (0.0, 1000.0), "b": (0.0, 1.0)}

@@ -15,7 +15,7 @@ from fastrbf import plot
 from fastrbf.report import watching
 from fastrbf.report.page import document
 from tests.report import runs
-from tests.run.toys import Walk
+from tests.toys import Walk
 
 
 class Page(HTMLParser):

@@ -4,7 +4,7 @@ import pytest
 import fastrbf
 from fastrbf import plot
 from tests.report import runs
-from tests.run.toys import BOX, Walk, bowl
+from tests.toys import BOX, Walk, bowl
 
 Figure = pytest.importorskip("matplotlib.figure").Figure
 MIXED = {

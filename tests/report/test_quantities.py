@@ -14,7 +14,7 @@ from fastrbf.report.timeline import timeline_of
 from fastrbf.report.view import RunView
 from fastrbf.report.wording import apart
 from tests.report import runs
-from tests.run.toys import Walk
+from tests.toys import Walk
 
 
 def test_the_feasible_region_follows_the_truth():

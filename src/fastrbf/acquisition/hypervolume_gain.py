@@ -6,11 +6,11 @@ import numpy as np
 from scipy.special import ndtr
 
 from fastrbf._types import Array
-from fastrbf.acquisition.hypervolume import Hypervolume
 from fastrbf.acquisition.score import Score
-from fastrbf.models.learnt.transform import LARGEST_VALUE
-from fastrbf.parts.surrogate.goal_model import GoalModel
-from fastrbf.parts.surrogate.prediction import Prediction
+from fastrbf.goals.hypervolume import Hypervolume
+from fastrbf.models.gp.goal_model import GoalModel
+from fastrbf.models.gp.prediction import Prediction
+from fastrbf.models.gp.transform import LARGEST_VALUE
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,8 @@ import numpy as np
 
 from fastrbf._types import Array
 from fastrbf.acquisition.score import Score
-from fastrbf.parts.surrogate.goal_model import GoalModel
-from fastrbf.parts.surrogate.prediction import Prediction
+from fastrbf.models.gp.goal_model import GoalModel
+from fastrbf.models.gp.prediction import Prediction
 
 _DEVIATIONS = 1.5
 _SOFTNESS = 0.02  # In the spread of the values.

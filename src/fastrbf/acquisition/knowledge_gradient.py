@@ -8,7 +8,7 @@ import numpy as np
 
 from fastrbf._types import Array
 from fastrbf.acquisition.improvement import ExpectedImprovement
-from fastrbf.parts.surrogate.prediction import Prediction
+from fastrbf.models.gp.prediction import Prediction
 
 _NORMALS, _WEIGHTS = np.polynomial.hermite_e.hermegauss(10)
 _CONTENDERS = 40  # Points that may turn out to be the minimum.

@@ -7,11 +7,11 @@ from typing import TypeAlias
 import numpy as np
 
 from fastrbf._types import Array
-from fastrbf.acquisition.hypervolume import nondominated
-from fastrbf.models.learnt.transform import LARGEST_VALUE
-from fastrbf.parts.surrogate.goal_model import GoalModel
-from fastrbf.parts.surrogate.prediction import Prediction
-from fastrbf.parts.surrogate.subset import ranked
+from fastrbf.goals.hypervolume import nondominated
+from fastrbf.models.gp.goal_model import GoalModel
+from fastrbf.models.gp.prediction import Prediction
+from fastrbf.models.gp.transform import LARGEST_VALUE
+from fastrbf.models.subset import ranked
 from fastrbf.space.repair import snap_and_project
 
 _FAILURE_WEIGHT = 6.0  # The power of the chance of success.

@@ -7,9 +7,9 @@ from typing import Any
 from fastrbf.cli.display import named
 from fastrbf.cli.lab.experiments import result_ids
 from fastrbf.cli.problem.outputs import NOISE, VALUE
-from fastrbf.record.events import Told, standing
-from fastrbf.record.history import History, layout_of
-from fastrbf.run.journal.snapshot import Snapshot
+from fastrbf.evaluations.events import Told, standing
+from fastrbf.evaluations.history import History, layout_of
+from fastrbf.study.snapshot import Snapshot
 
 
 def history_table(snapshot: Snapshot) -> list[list[Any]]:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from fastrbf.cli.sheets.results import Entry
-from fastrbf.record.events import Row
+from fastrbf.evaluations.events import Row
 from fastrbf.space import Space
 
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from fastrbf.cli.problem.file import ProblemFile, read_problem
 
 if TYPE_CHECKING:
-    from fastrbf.run.journal.snapshot import Snapshot
+    from fastrbf.study.snapshot import Snapshot
 
 
 def locate_journal(arguments: Namespace) -> tuple[Path, ProblemFile | None]:
@@ -22,7 +22,7 @@ def locate_journal(arguments: Namespace) -> tuple[Path, ProblemFile | None]:
 
 def load_snapshot(path: Path, problem: ProblemFile | None) -> "Snapshot":
     """Read a journal, also while it is being written."""
-    from fastrbf.run.journal.snapshot import take_snapshot
+    from fastrbf.study.snapshot import take_snapshot
 
     snapshot = take_snapshot(path) if problem is None else _as_now_stated(problem)
     if snapshot.torn:
@@ -33,8 +33,8 @@ def load_snapshot(path: Path, problem: ProblemFile | None) -> "Snapshot":
 def _as_now_stated(problem: ProblemFile) -> "Snapshot":
     """The journal under the problem file's present bounds and goal, if they suit it."""
     from fastrbf.cli.keywords import judging_keywords
-    from fastrbf.core.settings import read_settings
-    from fastrbf.run.journal.snapshot import take_snapshot
+    from fastrbf.study.settings import read_settings
+    from fastrbf.study.snapshot import take_snapshot
 
     try:
         snapshot = take_snapshot(problem.journal, read_settings(**judging_keywords(problem)))

@@ -5,9 +5,9 @@ from numpy.typing import ArrayLike
 
 from fastrbf import _checks
 from fastrbf._types import Array
-from fastrbf.models.factor import Factor
-from fastrbf.models.interpolant import Interpolant
-from fastrbf.models.radial import Shape
+from fastrbf.models.rbf.factor import Factor
+from fastrbf.models.rbf.interpolant import Interpolant
+from fastrbf.models.rbf.radial import Shape
 
 
 class GrowingFit:

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from optuna.trial import FrozenTrial, TrialState
 
-from fastrbf.core.settings import read_settings
+from fastrbf.evaluations.events import Asked, Cancelled, Event, Row, Told
+from fastrbf.goals.outcomes import read_outcome
 from fastrbf.integrations._distributions import (
     StudySpace,
     constraints_of,
@@ -17,9 +18,8 @@ from fastrbf.integrations._distributions import (
     parameter,
     variable,
 )
-from fastrbf.record.events import Asked, Cancelled, Event, Row, Told
-from fastrbf.record.outcomes import read_outcome
-from fastrbf.run.study import Study
+from fastrbf.study.settings import read_settings
+from fastrbf.study.study import Study
 
 
 class TrialSearch:

@@ -14,15 +14,15 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from fastrbf._checks import warn_user
+from fastrbf.goals.limits import CostlyConstraints
+from fastrbf.goals.outputs import read_numbers
 from fastrbf.integrations._hosts import needs
-from fastrbf.parts.contract import MethodOptions
-from fastrbf.record.limits import CostlyConstraints
-from fastrbf.record.outputs import read_numbers
-from fastrbf.run.journal.contents import read_contents
-from fastrbf.run.journal.logfile import read_lines
-from fastrbf.run.optimizer import Optimizer, SearchFinished
+from fastrbf.journal.contents import read_contents
+from fastrbf.journal.logfile import read_lines
+from fastrbf.methods.contract import MethodOptions
 from fastrbf.space import Categorical, Integer, Ordinal, Real
 from fastrbf.space.variables import Variable
+from fastrbf.study.optimizer import Optimizer, SearchFinished
 
 with needs("gest-api", "gest-api"):
     from gest_api import Generator

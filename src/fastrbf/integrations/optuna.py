@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from fastrbf import _checks
+from fastrbf.goals.spec import MAX_OBJECTIVES
 from fastrbf.integrations._hosts import needs
 from fastrbf.methods import resolve_method
-from fastrbf.parts.contract import MethodOptions
-from fastrbf.record.goal_spec import MAX_OBJECTIVES
+from fastrbf.methods.contract import MethodOptions
 
 with needs("Optuna", "optuna"):
     from optuna.distributions import BaseDistribution

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from fastrbf._types import Array
 from fastrbf.integrations._growing import GrowingFit, as_rows
 from fastrbf.integrations._hosts import needs
-from fastrbf.models.interpolant import Interpolant
-from fastrbf.models.radial import Shape
+from fastrbf.models.rbf.interpolant import Interpolant
+from fastrbf.models.rbf.radial import Shape
 
 with needs("pySOT, which runs on Python 3.11 only", "pySOT six"):
     from pySOT import surrogate as host

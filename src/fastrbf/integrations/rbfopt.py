@@ -8,8 +8,8 @@ from scipy.optimize import OptimizeResult
 
 from fastrbf._checks import one_of, real_array
 from fastrbf._types import Array
-from fastrbf.record.outcomes import CheapOracle
-from fastrbf.run.minimize import minimize as minimize_function
+from fastrbf.execution.minimize import minimize as minimize_function
+from fastrbf.goals.outcomes import CheapOracle
 from fastrbf.space import Categorical, Integer
 from fastrbf.space.variables import Variable, read_bounds
 

@@ -9,7 +9,7 @@ from scipy.optimize import OptimizeResult, OptimizeWarning
 
 from fastrbf._checks import finite_array, warn_user
 from fastrbf._types import Array
-from fastrbf.run.minimize import minimize
+from fastrbf.execution.minimize import minimize
 from fastrbf.space import Space
 
 __all__ = ["method"]

@@ -9,8 +9,8 @@ from fastrbf import _checks
 from fastrbf._types import Array
 from fastrbf.integrations._growing import GrowingFit, as_rows
 from fastrbf.integrations._hosts import needs
-from fastrbf.models.interpolant import Interpolant
-from fastrbf.models.radial import default_shape
+from fastrbf.models.rbf.interpolant import Interpolant
+from fastrbf.models.rbf.radial import default_shape
 
 with needs("soogo", "soogo"):
     from soogo import model as host

@@ -6,10 +6,10 @@ import numpy as np
 
 from fastrbf._types import Array
 from fastrbf.acquisition.score import Score
+from fastrbf.evaluations.context import Context
+from fastrbf.maximisers.ascent import ascend
+from fastrbf.maximisers.candidates import moved, random_steps, scattered
 from fastrbf.maximisers.variation import offspring
-from fastrbf.parts.contract import Context
-from fastrbf.search.ascent import ascend
-from fastrbf.search.candidates import moved, random_steps, scattered
 from fastrbf.space.repair import project
 
 

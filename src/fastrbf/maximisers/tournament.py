@@ -4,9 +4,9 @@ import numpy as np
 
 from fastrbf._types import Array
 from fastrbf.acquisition.score import Score
+from fastrbf.evaluations.context import Context
+from fastrbf.maximisers.candidates import scattered
 from fastrbf.maximisers.variation import offspring
-from fastrbf.parts.contract import Context
-from fastrbf.search.candidates import scattered
 
 _RIVALS = 8  # For each point. The very best of all would crowd together.
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from fastrbf._types import Array
 from fastrbf.acquisition.score import Score
-from fastrbf.parts.contract import Context
-from fastrbf.parts.noisy.focus import WindowModel
-from fastrbf.parts.noisy.window import Window
-from fastrbf.search.ascent import ascend
+from fastrbf.evaluations.context import Context
+from fastrbf.maximisers.ascent import ascend
+from fastrbf.models.gp.focus import WindowModel
+from fastrbf.models.gp.window import Window
 from fastrbf.space.moves import distinct, neighbours
 from fastrbf.space.repair import snap_and_project
 

@@ -6,13 +6,13 @@ from fastrbf._checks import one_of
 from fastrbf.methods.arbf import ARBF
 from fastrbf.methods.auto import Auto
 from fastrbf.methods.combination import Combination
+from fastrbf.methods.contract import MethodOptions
 from fastrbf.methods.cors import CORS
 from fastrbf.methods.dycors import DYCORS
 from fastrbf.methods.ego import EGO, OneStageEGO
 from fastrbf.methods.grid import Grid
 from fastrbf.methods.gutmann import Gutmann
 from fastrbf.methods.quality import Quality
-from fastrbf.parts.contract import MethodOptions
 
 METHODS: dict[str, type[MethodOptions]] = {
     method.name: method

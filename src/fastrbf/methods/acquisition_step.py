@@ -12,11 +12,12 @@ from scipy.spatial.distance import cdist
 
 from fastrbf._types import Array
 from fastrbf.acquisition.score import Acquisition, Score
-from fastrbf.parts.contract import Checkpoint, Context, Proposal, Step
-from fastrbf.parts.surrogate.goal_model import Model
-from fastrbf.record.events import Row
-from fastrbf.search.candidates import scattered
-from fastrbf.search.spacing import crowding_point
+from fastrbf.evaluations.context import Context, Proposal
+from fastrbf.evaluations.events import Row
+from fastrbf.maximisers.candidates import scattered
+from fastrbf.maximisers.spacing import crowding_point
+from fastrbf.methods.contract import Checkpoint, Step
+from fastrbf.models.gp.goal_model import Model
 
 Maximiser: TypeAlias = Callable[[Score], Array]
 """Returns admissible unit points, from the best on."""

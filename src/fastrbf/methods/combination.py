@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from fastrbf._public import public
-from fastrbf.parts.contract import (
-    Context,
+from fastrbf.evaluations.context import Context
+from fastrbf.methods.contract import (
     MethodOptions,
     NamedSteps,
     design_size,

@@ -7,11 +7,12 @@ import numpy as np
 from fastrbf import _checks
 from fastrbf._public import public
 from fastrbf._types import Array
-from fastrbf.parts.contract import Context, NamedSteps
-from fastrbf.parts.merit_cycle import MeritCycle, penalised
-from fastrbf.parts.surrogate import Fit, SurrogateOptions
-from fastrbf.search.coverage import nearest
-from fastrbf.search.merit import Candidates
+from fastrbf.evaluations.context import Context
+from fastrbf.maximisers.coverage import nearest
+from fastrbf.maximisers.merit import Candidates
+from fastrbf.methods.contract import NamedSteps
+from fastrbf.methods.surrogate import Fit, SurrogateOptions
+from fastrbf.methods.surrogate.merit_cycle import MeritCycle, penalised
 
 
 @dataclass(frozen=True)

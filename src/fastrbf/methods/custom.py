@@ -7,7 +7,8 @@ import numpy as np
 
 from fastrbf._public import public
 from fastrbf._types import Array, BoolArray
-from fastrbf.parts.contract import FEATURES, Context, MethodOptions, NamedSteps, Proposal, Step
+from fastrbf.evaluations.context import Context, Proposal
+from fastrbf.methods.contract import FEATURES, MethodOptions, NamedSteps, Step
 from fastrbf.space.repair import snap_and_project
 
 

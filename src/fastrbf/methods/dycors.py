@@ -7,11 +7,12 @@ import numpy as np
 
 from fastrbf._public import public
 from fastrbf._types import Array
-from fastrbf.parts.contract import Context, NamedSteps, Proposal, Proposals, Sequential
-from fastrbf.parts.merit_cycle import penalised
-from fastrbf.parts.restarts import with_restarts
-from fastrbf.parts.surrogate import Fit, Surrogate, SurrogateOptions
-from fastrbf.search.coverage import nearest
+from fastrbf.evaluations.context import Context, Proposal
+from fastrbf.maximisers.coverage import nearest
+from fastrbf.methods.contract import NamedSteps, Proposals, Sequential
+from fastrbf.methods.surrogate import Fit, Surrogate, SurrogateOptions
+from fastrbf.methods.surrogate.merit_cycle import penalised
+from fastrbf.methods.surrogate.restarts import with_restarts
 from fastrbf.space.repair import snap_and_project
 
 

@@ -7,11 +7,12 @@ import numpy as np
 from fastrbf import _checks
 from fastrbf._public import public
 from fastrbf._types import Array
-from fastrbf.parts.contract import Context, NamedSteps
-from fastrbf.parts.merit_cycle import MeritCycle, penalised
-from fastrbf.parts.surrogate import Fit, SurrogateOptions
-from fastrbf.search.coverage import nearest, quality
-from fastrbf.search.merit import Candidates
+from fastrbf.evaluations.context import Context
+from fastrbf.maximisers.coverage import nearest, quality
+from fastrbf.maximisers.merit import Candidates
+from fastrbf.methods.contract import NamedSteps
+from fastrbf.methods.surrogate import Fit, SurrogateOptions
+from fastrbf.methods.surrogate.merit_cycle import MeritCycle, penalised
 
 # The sample fills the cube, and boxes of these half-widths around the surrogate's minimiser.
 _HALF_WIDTHS = np.array([1.0, 1.0, 0.25, 0.06, 0.015])

@@ -2,15 +2,9 @@
 
 from dataclasses import dataclass, field
 
-from fastrbf.parts.contract import (
-    Checkpoint,
-    Context,
-    Converged,
-    NamedSteps,
-    Proposal,
-    Step,
-)
-from fastrbf.record.events import Row
+from fastrbf.evaluations.context import Context, Proposal
+from fastrbf.evaluations.events import Row
+from fastrbf.methods.contract import Checkpoint, Converged, NamedSteps, Step
 
 
 @dataclass(frozen=True)

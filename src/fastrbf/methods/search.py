@@ -3,25 +3,18 @@
 import numpy as np
 
 from fastrbf._types import Array
+from fastrbf.evaluations.context import Context, Proposal
+from fastrbf.evaluations.view import View
+from fastrbf.maximisers.gaps import emptiest_point, is_exhausted
 from fastrbf.methods.acquisition_step import Spread, is_informed
 from fastrbf.methods.auto import Auto
 from fastrbf.methods.auto.acquisitions import global_step, overall_model, replicating_step
+from fastrbf.methods.contract import Converged, MethodOptions, Step, design_size, steps_of
 from fastrbf.methods.scheduler import Scheduler
-from fastrbf.parts.contract import (
-    Context,
-    Converged,
-    MethodOptions,
-    Proposal,
-    Step,
-    design_size,
-    steps_of,
-)
-from fastrbf.parts.oracle import TwoOracles, in_fast_phase
-from fastrbf.parts.surrogate import SurrogateOptions
-from fastrbf.parts.surrogate.goal_model import GoalModel
-from fastrbf.parts.view import View
-from fastrbf.search.gaps import emptiest_point, is_exhausted
-from fastrbf.space.domains import Fixed, Table, domain_of
+from fastrbf.methods.surrogate import SurrogateOptions
+from fastrbf.methods.surrogate.oracle import TwoOracles, in_fast_phase
+from fastrbf.models.gp.goal_model import GoalModel
+from fastrbf.space.domains import CandidateTable, Fixed, domain_of
 from fastrbf.space.repair import snap_and_project
 
 _OPENING_ROUNDS = 3  # Of the ascent. No descent follows where the fixed values keep changing.
@@ -86,7 +79,7 @@ class DomainSearch:
         """The point of the domain that stands in for a row of a design."""
         space = self.context.space
         u = space.to_unit(space.nearest(row))
-        if isinstance(space, Table):
+        if isinstance(space, CandidateTable):
             return self._nearest_free_row(space, u, phase)
         u = snap_and_project(space, u[None])
         return None if space.violation(u)[0] else self._passed_on(Proposal(u[0], phase))
@@ -94,7 +87,7 @@ class DomainSearch:
     def fill(self) -> Proposal | None:
         """A point in an empty region."""
         context, space = self.context, self.context.space
-        if isinstance(space, Table):
+        if isinstance(space, CandidateTable):
             return self._nearest_free_row(space, context.rng.random(space.dim), "fill")
         u = emptiest_point(space, context.ledger, context.rng)
         if u is None or (self._view is not None and space.violation(u[None])[0]):
@@ -119,7 +112,7 @@ class DomainSearch:
             self._method = TwoOracles(self.scheduler, context, forecast)
         return self._method
 
-    def _nearest_free_row(self, table: Table, u: Array, phase: str) -> Proposal | None:
+    def _nearest_free_row(self, table: CandidateTable, u: Array, phase: str) -> Proposal | None:
         for position in np.argsort(np.square(table.u - u).sum(axis=1), kind="stable"):
             if not self.context.ledger.is_taken(table.u[position]):
                 return self._passed_on(Proposal(table.u[position], phase))

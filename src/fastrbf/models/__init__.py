@@ -1,1 +1,1 @@
-"""Surrogate models. They own their arrays, call kernels and know no optimiser."""
+"""Surrogate models, and those that follow a run. They choose no points."""

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from fastrbf._types import Array
-from fastrbf_kernels._trust_step import VALUE, trust_step
+from fastrbf_kernels.solvers.trust_step import VALUE, trust_step
 
 _MAX_EVALUATIONS = 60
 

@@ -4,8 +4,8 @@ import numpy as np
 from scipy.linalg import lapack
 
 from fastrbf._types import Array
-from fastrbf_kernels._eigen import WORK_SHAPE, decompose
-from fastrbf_kernels._simd import ROW
+from fastrbf_kernels.linalg.eigen import WORK_SHAPE, decompose
+from fastrbf_kernels.runtime.simd import ROW
 
 
 def eigenpairs(matrix: Array) -> tuple[Array, Array]:

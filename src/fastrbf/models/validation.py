@@ -8,8 +8,8 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from fastrbf._types import Array, BoolArray
-from fastrbf.models.learnt.surface import Surface
-from fastrbf.models.learnt.thinning import spaced
+from fastrbf.models.gp.surface import Surface
+from fastrbf.models.gp.thinning import spaced
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,9 @@ from typing import Literal, NamedTuple, TypeAlias
 import numpy as np
 
 from fastrbf._types import Array, IntArray
-from fastrbf.models.learnt.transform import LARGEST_VALUE
-from fastrbf.record.model import MIN_R2, validation_of
+from fastrbf.models.gp.transform import LARGEST_VALUE
 from fastrbf.report.view import RunView
+from fastrbf.study.history_model import MIN_R2, validation_of
 
 Grade: TypeAlias = Literal["good", "fair", "local", "poor", "unknown"]
 

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from fastrbf._checks import one_of, real_array
 from fastrbf._types import Array
-from fastrbf.record.history import layout_of
+from fastrbf.evaluations.history import layout_of
 from fastrbf.report.view import RunView, finite_or_nan
 
 _MIN_ENTRIES = 5  # Fewer are read as separate numbers.

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from fastrbf._types import Array, BoolArray
-from fastrbf.record.history import LimitedValues
+from fastrbf.evaluations.history import LimitedValues
 from fastrbf.report.steps import downhill_steps
 from fastrbf.report.view import RunView, Standing, finite_or_nan, points_of
 from fastrbf.report.wording import number

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fastrbf._types import Array, IntArray
-from fastrbf.acquisition.hypervolume import Hypervolume, nondominated
+from fastrbf.goals.hypervolume import Hypervolume, nondominated
 from fastrbf.report.view import RunView, finite_or_nan
 
 _REFERENCE = 1.1  # Of the hypervolume, with each objective scaled to the final front's span.

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastrbf._types import Array, IntArray
-from fastrbf.record.events import Asked, Cancelled, Row, Told, standing
+from fastrbf.evaluations.events import Asked, Cancelled, Row, Told, standing
 from fastrbf.report.view import RunView
 
 

@@ -11,8 +11,8 @@ from scipy.optimize import OptimizeResult
 
 from fastrbf._checks import one_of
 from fastrbf._types import Array, BoolArray, IntArray
-from fastrbf.record.history import History, bounds_of, space_of
-from fastrbf.run.journal.snapshot import Snapshot, take_snapshot
+from fastrbf.evaluations.history import History, bounds_of, space_of
+from fastrbf.study.snapshot import Snapshot, take_snapshot
 
 Source: TypeAlias = "OptimizeResult | Snapshot | RunView | str | os.PathLike[str]"
 _SUPPLIED_PHASES = ("x0", "given", "told")

@@ -19,7 +19,7 @@ _EXACT_DIMENSIONS = 10  # Beyond these a tree finds the very nearest row no fast
 def domain_of(space: Space, fixed: Fixed) -> Space:
     """The points that may be proposed with some values fixed."""
     if space.candidates is not None:
-        return Table(space, fixed)
+        return CandidateTable(space, fixed)
     return Slice(space, fixed) if fixed else space
 
 
@@ -38,7 +38,7 @@ class Slice(Space):
         return (self._fixed[i],) * 2 if i in self._fixed else super()._limits(i)
 
 
-class Table(Slice):
+class CandidateTable(Slice):
     """The candidates within a slice. A point snaps to the nearest of them."""
 
     def __init__(self, space: Space, fixed: Fixed) -> None:

@@ -56,7 +56,7 @@ def project(space: Space, U: Array, low: Array, high: Array, near: Array | None 
     constraints, U, free = _constraints(space), U.copy(), space.continuous.nonzero()[0]
     if not (len(free) and len(U)):
         return U
-    from fastrbf_kernels._projection import STAGE, UPDATED, next_trials, take_trials
+    from fastrbf_kernels.solvers.projection import STAGE, UPDATED, next_trials, take_trials
 
     trials, found = U, constraints.residuals(U)
     rows = np.array([constraints.equality, constraints.tolerance, constraints.scale])

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import fastrbf
-from fastrbf.run.journal.snapshot import read_journal
+from fastrbf.study.snapshot import read_journal
 
 PROBLEM = """
 seed = 2

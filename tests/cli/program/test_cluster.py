@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.run.toys import is_gone, wait_until
+from tests.toys import is_gone, wait_until
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="the programs are shell scripts")
 

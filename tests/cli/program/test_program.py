@@ -9,8 +9,8 @@ import pytest
 
 from fastrbf.cli.problem.file import read_problem
 from fastrbf.cli.program.program import Program, ProgramFailed
-from fastrbf.run.journal.snapshot import read_journal
-from tests.run.toys import PATIENCE, ROOT, is_gone, wait_until
+from fastrbf.study.snapshot import read_journal
+from tests.toys import PATIENCE, ROOT, is_gone, wait_until
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="the programs are shell scripts")
 

@@ -6,10 +6,10 @@ from scipy.spatial.distance import pdist
 
 import fastrbf
 from fastrbf import problems
+from fastrbf.maximisers.merit import merit_costs
 from fastrbf.methods.arbf import ARBF
 from fastrbf.methods.arbf.modes import Modes
-from fastrbf.parts.surrogate.scaling import Scaling
-from fastrbf.search.merit import merit_costs
+from fastrbf.models.rbf.scaling import Scaling
 
 BRANIN = problems.get("branin")
 SEEDS = range(5)  # Up to one run in eight ends in another basin. bench.thesis counts how many.

@@ -7,7 +7,7 @@ from scipy.optimize import LinearConstraint
 
 import fastrbf
 from fastrbf.acquisition.knowledge_gradient import knowledge_gradient
-from fastrbf.parts.noisy.window import Window
+from fastrbf.models.gp.window import Window
 
 
 def with_noise(fun, deviation, seed=0):

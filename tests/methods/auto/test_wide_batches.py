@@ -9,7 +9,7 @@ import fastrbf
 from fastrbf import Categorical, Integer, Ordinal, Real
 from fastrbf.methods.cmaes import ranking
 from fastrbf.methods.cmaes.evolution import Evolution
-from fastrbf.parts.surrogate.subset import SpreadSubset
+from fastrbf.models.subset import SpreadSubset
 
 BOX = [(-2, 2)] * 4
 

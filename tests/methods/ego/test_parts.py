@@ -4,7 +4,7 @@ from scipy.spatial.distance import cdist
 
 import fastrbf
 from fastrbf.methods.ego import EGO, OneStageEGO, one_stage, surrogate
-from fastrbf.models import kriging_likelihood
+from fastrbf.models.gp import kriging_likelihood
 
 SQUARE = [(0, 1)] * 2
 

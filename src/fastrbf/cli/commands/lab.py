@@ -163,7 +163,7 @@ def cancel(arguments: Namespace) -> None:
     """Give up open experiments."""
     with _open(read_problem(arguments.problem)) as laboratory:
         from fastrbf.cli.lab.experiments import number_experiments
-        from fastrbf.record.events import Cancelled
+        from fastrbf.evaluations.events import Cancelled
 
         experiments, ids = (
             number_experiments(laboratory.study.events),
@@ -184,7 +184,7 @@ def withdraw(arguments: Namespace) -> None:
     mark = typed_mark(words, MARKS[arguments.decimal])
     entry = read_named(problem, [] if ids else words, mark)
     from fastrbf.cli.lab.withdrawal import describe_result, find_by_entries, find_by_id
-    from fastrbf.record.events import withdrawals
+    from fastrbf.evaluations.events import withdrawals
 
     with _open(problem) as laboratory:
         found = [find_by_id(laboratory, id_) for id_ in ids] or [find_by_entries(laboratory, entry)]

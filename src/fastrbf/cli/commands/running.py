@@ -52,9 +52,9 @@ def run(arguments: Namespace) -> int:
 
 def _minimize(problem: ProblemFile, program: Program, **running: Any) -> Any:
     from fastrbf.cli.keywords import library_keywords
-    from fastrbf.core.settings import read_settings
-    from fastrbf.run.minimize import minimize
-    from fastrbf.run.signals import SignalTrap
+    from fastrbf.execution.minimize import minimize
+    from fastrbf.execution.signals import SignalTrap
+    from fastrbf.study.settings import read_settings
 
     keywords = library_keywords(problem, program.measurements)
     with contextlib.ExitStack() as stack:
@@ -118,9 +118,9 @@ def check(arguments: Namespace) -> int:
     program = Program(problem) if problem.program else None
     measurements = program.measurements if program else read_measurements(problem)
     from fastrbf.cli.keywords import library_keywords
-    from fastrbf.core.settings import read_settings
-    from fastrbf.run.journal.snapshot import take_snapshot
-    from fastrbf.run.study import Study
+    from fastrbf.study.settings import read_settings
+    from fastrbf.study.snapshot import take_snapshot
+    from fastrbf.study.study import Study
 
     notes: list[str] = []
     settings = read_settings(**library_keywords(problem, measurements, notes.append))

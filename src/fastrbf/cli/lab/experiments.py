@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from fastrbf.record.events import Asked, Cancelled, Event, Row, Told, Withdrawn, standing
+from fastrbf.evaluations.events import Asked, Cancelled, Event, Row, Told, Withdrawn, standing
 
 
 @dataclass

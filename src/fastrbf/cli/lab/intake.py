@@ -15,10 +15,10 @@ from fastrbf.cli.lab.results import Change, Comparison, LabResult
 from fastrbf.cli.points import entry_error, rows_of
 from fastrbf.cli.sheets.results import Entry
 from fastrbf.cli.text import as_text, listed
-from fastrbf.core.evaluations import with_noise
-from fastrbf.core.rounding import answered_row
-from fastrbf.record.events import Asked, Cancelled, Event, Row, Told, withdrawals
-from fastrbf.record.outcomes import Outcome
+from fastrbf.evaluations.events import Asked, Cancelled, Event, Row, Told, withdrawals
+from fastrbf.goals.outcomes import Outcome
+from fastrbf.study.reader import with_noise
+from fastrbf.study.rounding import answered_row
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,9 @@ from fastrbf.cli.lab.experiments import number_experiments
 from fastrbf.cli.problem.file import ProblemFile
 from fastrbf.cli.program.readings import expected_size
 from fastrbf.cli.sheets.measurements import read_measurements
-from fastrbf.core.settings import read_settings
-from fastrbf.record.events import Told
-from fastrbf.run.study import Study
+from fastrbf.evaluations.events import Told
+from fastrbf.study.settings import read_settings
+from fastrbf.study.study import Study
 
 
 class Laboratory:

@@ -10,8 +10,8 @@ from fastrbf.cli.limits import TOLERANCES
 from fastrbf.cli.numerals import last_place
 from fastrbf.cli.problem.outputs import VALUE
 from fastrbf.cli.text import as_text
-from fastrbf.record.events import Row, Told
-from fastrbf.record.outcomes import Expected, Outcome, read_outcome
+from fastrbf.evaluations.events import Row, Told
+from fastrbf.goals.outcomes import Expected, Outcome, read_outcome
 from fastrbf.space import Space
 
 

@@ -8,7 +8,7 @@ from fastrbf.cli.lab.experiments import number_experiments
 from fastrbf.cli.lab.laboratory import Laboratory
 from fastrbf.cli.lab.results import LabResult, is_same_number
 from fastrbf.cli.sheets.results import Entry
-from fastrbf.record.events import Told
+from fastrbf.evaluations.events import Told
 
 
 def find_by_id(laboratory: Laboratory, id_: int) -> Told:

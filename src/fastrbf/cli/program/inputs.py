@@ -129,7 +129,7 @@ class Inputs:
 
         An argument that changed between the times of the last evaluation is the program's own log.
         """
-        from fastrbf.run.journal.code import describe_script
+        from fastrbf.journal.code import describe_script
 
         named = [Path(self._fill(word, {})) for word in self._command]
         files = [("template", template.source) for template in self._templates.values()]

@@ -78,8 +78,8 @@ class Program:
         return _digest(self._facts) + f" {code}" * bool(code)
 
     def _execute(self, point: dict[str, Any]) -> tuple[Path, int]:
-        from fastrbf.run.workers.base import AttemptLost
-        from fastrbf.run.workers.processes import run_program
+        from fastrbf.execution.workers.base import AttemptLost
+        from fastrbf.execution.workers.processes import run_program
 
         try:
             folder = self.folders.create(point)
@@ -109,7 +109,7 @@ class Program:
         is_open = any(o.name in faults and o.column and sizes[o.name] is None for o in outputs)
         if self.stops_on_error or not values or is_open:
             raise ProgramFailed(cause)
-        from fastrbf.record.outcomes import Expected, Outcome, read_outcome
+        from fastrbf.goals.outcomes import Expected, Outcome, read_outcome
 
         gaps = {name: [math.nan] * size if size else math.nan for name, size in sizes.items()}
         partial = read_outcome(gaps | values, Expected(scalar=False))

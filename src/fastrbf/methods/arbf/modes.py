@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from fastrbf._types import Array
+from fastrbf.evaluations.context import Context, Proposal
+from fastrbf.maximisers.spacing import crowding_point
 from fastrbf.methods.arbf.selection import select_global, select_local
 from fastrbf.methods.arbf.targets import adapted_beta, depths
-from fastrbf.parts.contract import Context, Proposal
-from fastrbf.parts.surrogate import Fit, Surrogate, SurrogateOptions
-from fastrbf.search.spacing import crowding_point
+from fastrbf.methods.surrogate import Fit, Surrogate, SurrogateOptions
 from fastrbf.space.moves import distinct
 
 

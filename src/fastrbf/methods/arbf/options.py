@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 from fastrbf import _checks
 from fastrbf._public import public
+from fastrbf.evaluations.context import Context
 from fastrbf.methods.arbf.modes import DEFAULT_MODES, Modes, ModeSettings
-from fastrbf.parts.contract import Context, NamedSteps, Sequential
-from fastrbf.parts.restarts import with_restarts
-from fastrbf.parts.surrogate import SurrogateOptions
+from fastrbf.methods.contract import NamedSteps, Sequential
+from fastrbf.methods.surrogate import SurrogateOptions
+from fastrbf.methods.surrogate.restarts import with_restarts
 
 _MAX_STALLED_ITERATIONS = 14  # Before a restart.
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from fastrbf._types import Array, BoolArray
 from fastrbf.methods.arbf.targets import distances
-from fastrbf.parts.clustering import jones_clusters, on_bounds
+from fastrbf.methods.clustering import jones_clusters, on_bounds
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ import numpy as np
 
 from fastrbf._types import Array
 
-# Table 2.
+# CandidateTable 2.
 GLOBAL_WEIGHTS = np.concatenate(
     [
         [0, 1e-4, 1e-3],

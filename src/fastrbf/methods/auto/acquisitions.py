@@ -10,16 +10,16 @@ from fastrbf.acquisition.hypervolume_gain import HypervolumeGain
 from fastrbf.acquisition.improvement import ConfidenceBound, ExpectedImprovement, LowestMean
 from fastrbf.acquisition.knowledge_gradient import KnowledgeGradient
 from fastrbf.acquisition.score import Acquisition
+from fastrbf.evaluations.context import Context
 from fastrbf.maximisers.enumeration import Enumeration
 from fastrbf.maximisers.scatter import ScatterSearch
 from fastrbf.maximisers.tournament import Tournament
 from fastrbf.maximisers.window import WindowSearch
 from fastrbf.methods.acquisition_step import AcquisitionStep, Maximiser
-from fastrbf.parts.contract import Context
-from fastrbf.parts.noisy.focus import Focus
-from fastrbf.parts.surrogate.goal_model import TUNING as MODEL
-from fastrbf.parts.surrogate.goal_model import GoalModel
-from fastrbf.space.domains import Table
+from fastrbf.models.gp.focus import Focus
+from fastrbf.models.gp.goal_model import TUNING as MODEL
+from fastrbf.models.gp.goal_model import GoalModel
+from fastrbf.space.domains import CandidateTable
 
 # Steps that fill the front alternate with steps that extend it.
 _FILL = partial(HypervolumeGain, margin=0.15, reach=0.0)
@@ -46,7 +46,7 @@ def overall_model(context: Context, max_nodes: int = MODEL.max_nodes) -> GoalMod
     if space.size is not None:  # On a fine lattice, neighbours must not count as one point.
         spacing = min(spacing, 0.5 / space.steps.max(initial=1))
     # Tables are mostly measured, and the model learns it if there is little noise.
-    noisy = context.noisy or isinstance(space, Table)
+    noisy = context.noisy or isinstance(space, CandidateTable)
     frugal = not (noisy or several)  # Descents do the fine work.
     return GoalModel(noisy, spacing, min(max_nodes, MODEL.max_nodes), frugal)
 
@@ -60,7 +60,7 @@ def global_step(
     if context.ledger.goal.n_objectives > 1:
         acquisitions, phase = _FRONT_CYCLE, "front"
         rounds = min(max((context.unit - 1) // 3, 1), 3)
-    elif isinstance(context.space, Table):
+    elif isinstance(context.space, CandidateTable):
         acquisitions = (ConfidenceBound,)
     elif context.noisy and not rounds:
         acquisitions = _NOISY_CYCLE
@@ -78,7 +78,7 @@ def bulk_step(context: Context, model: GoalModel) -> AcquisitionStep:
 
 def local_step(context: Context, focus: Focus) -> AcquisitionStep:
     """The most informative noisy reading near the best point, which may be a repeat."""
-    repeats, maximiser = not isinstance(context.space, Table), WindowSearch(context)
+    repeats, maximiser = not isinstance(context.space, CandidateTable), WindowSearch(context)
     return AcquisitionStep(
         context, focus, _LOCAL_CYCLE, maximiser, "local", _LOCAL_SHARE, repeats=repeats
     )
@@ -99,6 +99,6 @@ def replicating_step(context: Context, model: GoalModel, points: Array | None) -
 
 def _maximiser(context: Context, rounds: int) -> Maximiser:
     space = context.space
-    if isinstance(space, Table) and len(space.u) <= _MAX_SCORED_ROWS:
+    if isinstance(space, CandidateTable) and len(space.u) <= _MAX_SCORED_ROWS:
         return Enumeration(lambda: space.u)
-    return ScatterSearch(context, 0 if isinstance(space, Table) else rounds)
+    return ScatterSearch(context, 0 if isinstance(space, CandidateTable) else rounds)

@@ -7,10 +7,10 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from fastrbf._types import Array, BoolArray, IntArray
-from fastrbf.parts.contract import Checkpoint
-from fastrbf.parts.surrogate.subset import SpreadSubset, ranked
-from fastrbf.record.ledger import Ledger
-from fastrbf_kernels._neighbours import closest
+from fastrbf.evaluations.ledger import Ledger
+from fastrbf.methods.contract import Checkpoint
+from fastrbf.models.subset import SpreadSubset, ranked
+from fastrbf_kernels.neighbours.closest import closest
 
 
 @dataclass(frozen=True)

@@ -9,14 +9,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from fastrbf._types import Array, BoolArray
+from fastrbf.evaluations.context import Context, Proposal
+from fastrbf.evaluations.view import View
+from fastrbf.goals.limits import Limit
+from fastrbf.goals.spec import GoalSpec
 from fastrbf.methods.auto.basins import Basins
-from fastrbf.parts.contract import Checkpoint, Context, Proposal, Step
-from fastrbf.parts.descent_progress import TrackedDescent, is_final_stage
-from fastrbf.parts.local import Descent
-from fastrbf.parts.view import View
-from fastrbf.record.goal_spec import GoalSpec
-from fastrbf.record.limits import Limit
+from fastrbf.methods.contract import Checkpoint, Step
 from fastrbf.space.repair import snap_and_project
+from fastrbf.trust_region import Descent
+from fastrbf.trust_region.progress import TrackedDescent, is_final_stage
 
 
 @dataclass(frozen=True)

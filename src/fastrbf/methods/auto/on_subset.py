@@ -2,10 +2,11 @@
 
 from collections.abc import Callable
 
+from fastrbf.evaluations.context import Context, Proposal
 from fastrbf.methods.auto.basins import Basins
-from fastrbf.parts.contract import Checkpoint, Context, Proposal, Proposals, Step
-from fastrbf.parts.restarts import SurrogateSearch, endless
-from fastrbf.parts.surrogate import SurrogateOptions
+from fastrbf.methods.contract import Checkpoint, Proposals, Step
+from fastrbf.methods.surrogate import SurrogateOptions
+from fastrbf.methods.surrogate.restarts import SurrogateSearch, endless
 
 _LIFETIME = 10  # Of a model, in evaluations per d + 1.
 _GROWTH_TO_COMPARE = 0.3  # Of the nodes, before a kernel is chosen again.

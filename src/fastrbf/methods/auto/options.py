@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 from fastrbf._checks import warn_user
 from fastrbf._public import public
+from fastrbf.evaluations.context import Context
 from fastrbf.methods.auto.steps import default_steps
-from fastrbf.parts.contract import FEATURES, Context, NamedSteps
-from fastrbf.parts.surrogate import SurrogateOptions
+from fastrbf.methods.contract import FEATURES, NamedSteps
+from fastrbf.methods.surrogate import SurrogateOptions
 
 
 @public

@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fastrbf.parts.contract import Checkpoint, Context, Proposal, Step
-from fastrbf.parts.noisy.detection import looks_rough
-from fastrbf.parts.noisy.focus import Focus, best_reading, replicates
-from fastrbf.record.ledger import Ledger
+from fastrbf.evaluations.context import Context, Proposal
+from fastrbf.evaluations.ledger import Ledger
+from fastrbf.evaluations.noise import looks_rough
+from fastrbf.methods.contract import Checkpoint, Step
+from fastrbf.models.gp.focus import Focus, best_reading, replicates
 
 
 @dataclass(frozen=True)

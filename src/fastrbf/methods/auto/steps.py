@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from fastrbf.evaluations.context import Context
 from fastrbf.methods.acquisition_step import Spread
 from fastrbf.methods.auto.acquisitions import (
     bulk_step,
@@ -15,13 +16,13 @@ from fastrbf.methods.auto.descents import Descents, FromCentre, FrontDescents
 from fastrbf.methods.auto.on_subset import OnSubset
 from fastrbf.methods.auto.repeats import LuckTest, NoiseTest
 from fastrbf.methods.cmaes import Evolutions
+from fastrbf.methods.contract import Step
 from fastrbf.methods.dycors import Perturbations
 from fastrbf.methods.gutmann.cycle import TargetCycle
-from fastrbf.parts.contract import Context, Step
-from fastrbf.parts.noisy.focus import Focus
-from fastrbf.parts.noisy.window import least_size, ordered_columns
-from fastrbf.parts.surrogate import SurrogateOptions
-from fastrbf.space.domains import Table
+from fastrbf.methods.surrogate import SurrogateOptions
+from fastrbf.models.gp.focus import Focus
+from fastrbf.models.gp.window import least_size, ordered_columns
+from fastrbf.space.domains import CandidateTable
 
 _RBF_SEARCHES = TargetCycle, Perturbations  # These have a kernel, and can use cheap values.
 _SMALL_SPACE = 128  # Under noise, every point of one is a candidate in every step.
@@ -30,7 +31,7 @@ _SMALL_SPACE = 128  # Under noise, every point of one is a candidate in every st
 def default_steps(context: Context, options: SurrogateOptions) -> list[Step]:
     """Among steps of equal standing the earlier goes first, and the last takes any overflow."""
     space, unit, model = context.space, context.unit, overall_model(context, options.max_nodes)
-    is_table, several = isinstance(space, Table), context.ledger.goal.n_objectives > 1
+    is_table, several = isinstance(space, CandidateTable), context.ledger.goal.n_objectives > 1
     if context.noisy and not is_table and (space.size or np.inf) <= _SMALL_SPACE:
         return [Spread(context), replicating_step(context, model, np.vstack([*space.lattice()]))]
 

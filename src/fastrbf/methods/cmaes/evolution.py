@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from fastrbf._types import Array, IntArray
+from fastrbf.evaluations.context import Context, Proposal
+from fastrbf.evaluations.events import Row
+from fastrbf.methods.cmaes.distribution import Distribution
 from fastrbf.methods.cmaes.ranking import N_VARIANTS, RankingModel, nearest, node_count
-from fastrbf.parts.contract import Checkpoint, Context, Proposal
-from fastrbf.parts.surrogate.subset import ranked
-from fastrbf.record.events import Row
-from fastrbf.search.distribution import Distribution
+from fastrbf.methods.contract import Checkpoint
+from fastrbf.models.subset import ranked
 from fastrbf.space.repair import snap_and_project
 
 

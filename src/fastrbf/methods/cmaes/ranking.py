@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from fastrbf._types import Array, IntArray
-from fastrbf.models.factor import Factor
-from fastrbf.models.interpolant import Interpolant
-from fastrbf.models.radial import Shape, anchored_basis
-from fastrbf.record.ledger import Ledger
-from fastrbf.search.distribution import Distribution
+from fastrbf.evaluations.ledger import Ledger
+from fastrbf.methods.cmaes.distribution import Distribution
+from fastrbf.models.rbf.factor import Factor
+from fastrbf.models.rbf.interpolant import Interpolant
+from fastrbf.models.rbf.radial import Shape, anchored_basis
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from fastrbf._types import Array
+from fastrbf.evaluations.context import Context, Proposal
+from fastrbf.evaluations.events import Row
 from fastrbf.methods.cmaes.evolution import Evolution
-from fastrbf.parts.contract import Checkpoint, Context, Proposal, Step
-from fastrbf.parts.descent_progress import is_final_stage
-from fastrbf.record.events import Row
+from fastrbf.methods.contract import Checkpoint, Step
+from fastrbf.trust_region.progress import is_final_stage
 
 
 @dataclass(frozen=True)

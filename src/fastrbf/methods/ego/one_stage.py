@@ -8,12 +8,13 @@ from functools import partial
 import numpy as np
 
 from fastrbf._types import Array, BoolArray
+from fastrbf.evaluations.context import Context, Proposal
+from fastrbf.methods.clustering import jones_clusters, on_bounds
+from fastrbf.methods.contract import Step
 from fastrbf.methods.ego.search import Region
 from fastrbf.methods.ego.surrogate import KrigingFit, KrigingSurrogate
-from fastrbf.models import kriging_likelihood as likelihood
-from fastrbf.models.kriging import Kriging
-from fastrbf.parts.clustering import jones_clusters, on_bounds
-from fastrbf.parts.contract import Context, Proposal, Step
+from fastrbf.models.gp import kriging_likelihood as likelihood
+from fastrbf.models.gp.kriging import Kriging
 
 # How far the targets lie below the surface's minimum, as shares of the values' range.
 _DEPTHS = np.array([1e-4, 1e-3, 0.01, 0.02, 0.04, 0.07, 0.12, 0.2, 0.3, 0.5, 1.0])

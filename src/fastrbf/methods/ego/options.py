@@ -5,11 +5,12 @@ from typing import ClassVar
 
 from fastrbf._checks import flag, number
 from fastrbf._public import public
+from fastrbf.evaluations.context import Context
+from fastrbf.methods.contract import MethodOptions, NamedSteps
 from fastrbf.methods.ego.one_stage import OneStage
 from fastrbf.methods.ego.surrogate import KrigingSurrogate
 from fastrbf.methods.ego.two_stage import TwoStage
-from fastrbf.models.kriging_likelihood import LARGEST_P
-from fastrbf.parts.contract import Context, MethodOptions, NamedSteps
+from fastrbf.models.gp.kriging_likelihood import LARGEST_P
 
 
 @dataclass(frozen=True, kw_only=True)

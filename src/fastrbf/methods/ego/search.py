@@ -9,11 +9,11 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from fastrbf._types import Array, BoolArray
+from fastrbf.evaluations.context import Context
+from fastrbf.maximisers.refine import feasible_sample, refine
 from fastrbf.models import box_descent
-from fastrbf.models.kriging import Kriging
-from fastrbf.parts.contract import Context
-from fastrbf.parts.failures import failure_model
-from fastrbf.search.refine import feasible_sample, refine
+from fastrbf.models.failure import failure_model
+from fastrbf.models.gp.kriging import Kriging
 from fastrbf.space.moves import neighbours
 
 Merit: TypeAlias = Callable[[Array], Array]

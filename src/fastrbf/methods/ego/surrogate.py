@@ -9,9 +9,9 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import pdist, squareform
 
 from fastrbf._types import Array, BoolArray, IntArray
-from fastrbf.models import kriging_likelihood as likelihood
-from fastrbf.models.kriging import Kriging
-from fastrbf.parts.contract import Context
+from fastrbf.evaluations.context import Context
+from fastrbf.models.gp import kriging_likelihood as likelihood
+from fastrbf.models.gp.kriging import Kriging
 
 MOST_NODES = 600
 

@@ -4,9 +4,10 @@ import math
 from collections import deque
 from functools import partial
 
+from fastrbf.evaluations.context import Context, Proposal
+from fastrbf.methods.contract import Step
 from fastrbf.methods.ego.search import Region
 from fastrbf.methods.ego.surrogate import KrigingSurrogate
-from fastrbf.parts.contract import Context, Proposal, Step
 
 # Both as shares of `KrigingFit.quartile_gap`. Once the best improvement to expect is
 # negligible, every second step asks for one by a margin, since the rest would go on polishing the

@@ -7,13 +7,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from fastrbf._types import Array
+from fastrbf.evaluations.context import Context, Proposal
+from fastrbf.evaluations.events import Row
+from fastrbf.methods.contract import Converged, Step
 from fastrbf.methods.grid.averaging import Averager
 from fastrbf.methods.grid.lattice import Lattice
 from fastrbf.methods.grid.neighbourhood import moved
 from fastrbf.methods.grid.phases import GridSearch, Request
 from fastrbf.methods.grid.samples import Samples
-from fastrbf.parts.contract import Context, Converged, Proposal, Step
-from fastrbf.record.events import Row
 
 # A point that is cancelled this often counts as failed.
 _MAX_CANCELLATIONS = 2

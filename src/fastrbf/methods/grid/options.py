@@ -5,10 +5,11 @@ from typing import ClassVar
 
 from fastrbf._checks import whole_number
 from fastrbf._public import public
+from fastrbf.evaluations.context import Context, Estimate
+from fastrbf.methods.contract import MethodOptions, NamedSteps
 from fastrbf.methods.grid.dispatch import Dispatcher
 from fastrbf.methods.grid.lattice import DEEPEST
 from fastrbf.methods.grid.smoothing import best_estimate
-from fastrbf.parts.contract import Context, Estimate, MethodOptions, NamedSteps
 from fastrbf.space.variables import label
 
 

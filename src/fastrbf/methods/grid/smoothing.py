@@ -7,8 +7,8 @@ import numpy as np
 from scipy.special import chdtri
 
 from fastrbf._types import Array
+from fastrbf.evaluations.context import Estimate
 from fastrbf.models.quadratic.regression import Regression, design_matrix
-from fastrbf.parts.contract import Estimate
 
 
 @dataclass(frozen=True)

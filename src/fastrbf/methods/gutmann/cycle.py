@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from fastrbf._types import Array
-from fastrbf.parts.contract import Context, Proposal, Proposals
-from fastrbf.parts.descent_progress import is_final_stage
-from fastrbf.parts.oracle import confirmation, in_fast_phase
-from fastrbf.parts.surrogate import Fit, Surrogate, SurrogateOptions
-from fastrbf.search.spacing import crowding_point
+from fastrbf.evaluations.context import Context, Proposal
+from fastrbf.maximisers.spacing import crowding_point
+from fastrbf.methods.contract import Proposals
+from fastrbf.methods.surrogate import Fit, Surrogate, SurrogateOptions
+from fastrbf.methods.surrogate.oracle import confirmation, in_fast_phase
+from fastrbf.trust_region.progress import is_final_stage
 
 _INF_STEP = -1
 

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 
 from fastrbf import _checks
 from fastrbf._public import public
+from fastrbf.evaluations.context import Context, Proposal
+from fastrbf.methods.contract import NamedSteps, Proposals, Step
 from fastrbf.methods.gutmann.cycle import DEFAULT_CYCLE, CycleSettings, TargetCycle
-from fastrbf.parts.contract import Context, NamedSteps, Proposal, Proposals, Step
-from fastrbf.parts.descent_progress import TrackedDescent, is_final_stage
-from fastrbf.parts.local import Descent
-from fastrbf.parts.restarts import with_restarts
-from fastrbf.parts.surrogate import SurrogateOptions
+from fastrbf.methods.surrogate import SurrogateOptions
+from fastrbf.methods.surrogate.restarts import with_restarts
+from fastrbf.trust_region import Descent
+from fastrbf.trust_region.progress import TrackedDescent, is_final_stage
 
 
 @dataclass(frozen=True)

@@ -38,7 +38,7 @@ def box_qp(g: Array, H: Array, lower: Array, upper: Array) -> Array:
     H is symmetric and may be indefinite. The result meets the second-order necessary conditions,
     and cannot be improved along any one coordinate. Data that is not finite returns the start.
     """
-    from fastrbf_kernels._box_qp import solve_box_qp
+    from fastrbf_kernels.solvers.box_qp import solve_box_qp
 
     # Powers of two scale without rounding, so that active bounds come back exactly.
     unit = np.ldexp(1.0, np.frexp(np.maximum(np.abs(lower), np.abs(upper)))[1])

@@ -64,7 +64,7 @@ class QuadraticFit:
         return Quadratic(centre, float(theta[0]), theta[1 : self.dim + 1] / unit, hessian)
 
     def _solve(self, X: Array, y: Array, rows: IntArray, centre: Array) -> Array:
-        from fastrbf_kernels import _quadratic_qr as qr
+        from fastrbf_kernels.quadratic import qr
 
         m, p = len(rows), self.n_coefficients
         A, D, theta = np.empty((m, p)), np.empty(p), np.empty(p)

@@ -14,9 +14,9 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from fastrbf._types import Array
-from fastrbf.models.radial import aligned_zeros
-from fastrbf_kernels._simd import PANEL
-from fastrbf_kernels._taylor import differentiate, factorise, whiten
+from fastrbf.models.rbf.radial import aligned_zeros
+from fastrbf_kernels.quadratic.taylor import differentiate, factorise, whiten
+from fastrbf_kernels.runtime.simd import PANEL
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fastrbf._types import Array
-from fastrbf.record.history import lacks_constraints
+from fastrbf.evaluations.history import lacks_constraints
 from fastrbf.report.accuracy import ModelCheck
 from fastrbf.report.findings.finding import Finding
 from fastrbf.report.findings.model import NEGLIGIBLE

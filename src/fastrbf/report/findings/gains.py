@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fastrbf.record.history import lacks_constraints
+from fastrbf.evaluations.history import lacks_constraints
 from fastrbf.report.accuracy import ModelCheck
 from fastrbf.report.findings.finding import Finding
 from fastrbf.report.progress import best_so_far, front_growth

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from fastrbf.models.learnt.transform import LARGEST_VALUE
-from fastrbf.record.model import unvaried
+from fastrbf.models.gp.transform import LARGEST_VALUE
 from fastrbf.report.accuracy import Grade, ModelCheck
 from fastrbf.report.findings.finding import Finding, Tone
 from fastrbf.report.scales import is_ordered, variable_scale
 from fastrbf.report.view import RunView
 from fastrbf.report.wording import listed, number, percent, setting
+from fastrbf.study.history_model import unvaried
 
 NEGLIGIBLE = 0.02  # An importance.
 _BULK = 0.8  # The variables that matter most add up to this.

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from fastrbf._types import Array
-from fastrbf.record.history import lacks_constraints
+from fastrbf.evaluations.history import lacks_constraints
 from fastrbf.report import sections
 from fastrbf.report.accuracy import ModelCheck
 from fastrbf.report.curves import OutputCurve

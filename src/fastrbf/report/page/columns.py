@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastrbf._types import Array
-from fastrbf.record.history import layout_of
+from fastrbf.evaluations.history import layout_of
 from fastrbf.report.margins import MOST_CHARTS, LimitMargin
 from fastrbf.report.page.markup import script_data
 from fastrbf.report.scales import AxisScale, is_logarithmic, variable_scale

@@ -8,7 +8,6 @@ from typing import NamedTuple
 from numpy.typing import ArrayLike
 
 from fastrbf import __version__
-from fastrbf.core.stopping import Status
 from fastrbf.report.accuracy import check_model
 from fastrbf.report.curves import all_curves
 from fastrbf.report.findings import Finding, findings_of
@@ -21,6 +20,7 @@ from fastrbf.report.page.markup import Markup, joined, script_data, tag
 from fastrbf.report.sections import slice_along, slice_variables
 from fastrbf.report.view import RunView
 from fastrbf.report.wording import counted
+from fastrbf.study.stopping import Status
 
 MAX_BYTES = 15_000_000
 _OWN_BYTES = 150_000  # The style, our scripts and the head, with room to spare.

@@ -7,10 +7,10 @@ from pathlib import Path
 
 from numpy.typing import ArrayLike
 
+from fastrbf.journal.contents import read_contents
+from fastrbf.journal.logfile import JournalError, read_lines
 from fastrbf.report.page.document import PageContent, content_of, plotly_script, render
 from fastrbf.report.view import RunView, Source, view_of
-from fastrbf.run.journal.contents import read_contents
-from fastrbf.run.journal.logfile import JournalError, read_lines
 
 
 def report(

@@ -1,0 +1,1 @@
+"""Gaussian processes, and what a point is worth under one."""

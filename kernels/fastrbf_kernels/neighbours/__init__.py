@@ -1,0 +1,1 @@
+"""Searches for near and far points."""

@@ -1,0 +1,1 @@
+"""Radial basis functions: evaluation, the growing factor and Gutmann's merit."""

@@ -1,0 +1,1 @@
+"""The compiler, its cache, threads and explicit vectors."""

@@ -1,0 +1,1 @@
+"""The events of a run, its ledger and its history."""

@@ -1,0 +1,83 @@
+"""What a step knows of its run, and what it gives back."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fastrbf._types import Array
+from fastrbf.evaluations.events import Row
+from fastrbf.evaluations.ledger import Ledger
+from fastrbf.space import Space
+
+
+@dataclass
+class Context:
+    """All that a method may know. Only the optimizer changes it."""
+
+    space: Space
+    ledger: Ledger
+    rng: np.random.Generator
+    max_evals: float = math.inf
+    left: float = math.inf  # The budget that is neither spent nor pending.
+    target: float | None = None
+    lower_bound: float | None = None  # Becomes None once a value falls below it.
+    noisy: bool = False
+    may_repeat: bool = False  # Once, to learn whether the values are noisy.
+    cheap_cost: float | None = None  # Set if there is a cheap oracle.
+    wanted: int = 1  # How many points the present batch still needs, the next one included.
+    wider: Ledger | None = None  # Set if some evaluations lie outside the present bounds.
+    places: list[int] = field(default_factory=list)  # In `wider`, of the ledger's evaluations.
+
+    @property
+    def archive(self) -> Ledger:
+        """All evaluations, in a space that holds them."""
+        return self.ledger if self.wider is None else self.wider
+
+    @property
+    def unit(self) -> int:
+        """d + 1, in which most counts of evaluations are measured."""
+        return len(self.space.free) + 1
+
+    @property
+    def width(self) -> int:
+        """How many points will be pending once the present batch is complete."""
+        return len(self.ledger.pending) + self.wanted
+
+    @property
+    def is_at_target(self) -> bool:
+        """Whether a feasible reading has reached the target of a single objective."""
+        ledger, best = self.ledger, self.ledger.best
+        if self.target is None or best is None or ledger.violation.item(best) > 0:
+            return False
+        return ledger.column("raw").item(best) <= self.target
+
+    def archived(self, index: int) -> int:
+        """Where an evaluation of the ledger stands in the archive."""
+        return index if self.wider is None else self.places[index]
+
+
+class Proposal(NamedTuple):
+    """A point to evaluate, and the name of the step that chose it."""
+
+    u: Array
+    phase: str
+    cheap: bool = False
+    row: Array | None = None  # The same point in the user's units, if rounding matters.
+    repeat: bool = False  # A replicate of an evaluated point, under noise.
+    exact: bool = False  # The step has no use for the cheap oracle's value.
+    method: str = ""  # The scheduler fills it in.
+
+    def row_in(self, ledger: Ledger) -> Row:
+        """The row at which it would be evaluated."""
+        return ledger.row_of(self.u) if self.row is None else tuple(self.row.tolist())
+
+
+class Estimate(NamedTuple):
+    """An evaluation, its estimated true value and standard error: arrays for several objectives."""
+
+    position: int
+    value: Any
+    error: Any = math.nan
+    feasible: bool = True  # False if the model holds no evaluation feasible.

@@ -1,0 +1,1 @@
+"""Running an objective: the driver's loop, workers and progress."""

@@ -1,0 +1,1 @@
+"""What an evaluation returns, and what is wanted of it: objectives, limits and losses."""

@@ -1,0 +1,148 @@
+"""Evaluations fail where a smooth hidden function is positive. This is its posterior."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import lapack
+from scipy.spatial.distance import cdist
+from scipy.special import log_ndtr
+
+from fastrbf._types import Array, BoolArray, IntArray
+from fastrbf.evaluations.ledger import Ledger
+
+
+@dataclass(frozen=True)
+class FailureTuning:
+    """Distances are in diagonals of the cube."""
+
+    max_points: int = 120
+    length_scale: float = 0.4
+    min_spacing: float = 0.02  # Once there are too many points.
+    min_log_odds: float = -4.0  # Against chance. To shun a crash costs a global search little.
+    clear_log_odds: float = 2.0  # Below that, it must not keep a search from unknown regions.
+    nugget: float = 1e-13
+    sweeps: int = 10
+    # Caution is in standard deviations, and follows the share of points that fail.
+    failure_share: float = 0.075  # At which it stays as it is.
+    caution_per_failure: float = 0.2
+    min_caution: float = 0.5
+    max_caution: float = 3.0
+
+
+TUNING = FailureTuning()
+_MAX_REMEMBERED = 2000  # The latest evaluations, so that a long run costs no more for each.
+
+
+class FailureModel:
+    """A Gaussian process classifier with a Matérn 5/2 covariance, in the coordinates u @ `metric`.
+
+    `log_odds` compares its leave-one-out predictions with those of failures at random. `caution`
+    is how many standard deviations of the hidden function `risk` adds to its mean.
+    """
+
+    def __init__(self, U: Array, failed: BoolArray, metric: Array, caution: float = 1.0) -> None:
+        from fastrbf_kernels.gp.signs import propagate_signs
+
+        self._origin, self._metric, self._level = U[0], metric, 0.0
+        self._caution = caution
+        self._nodes = (U - self._origin) @ metric
+        covariance = self._covariance(self._nodes)[0] + TUNING.nugget * np.eye(len(U))
+        sites = np.ones((3, len(U)))
+        propagate_signs(covariance, np.where(failed, 1.0, -1.0), TUNING.sweeps, sites)
+        precisions, readings, chances = sites
+        covariance += np.diag(1 / np.maximum(precisions, 1e-30))
+        cholesky, singular = lapack.dpotrf(covariance, lower=1)
+        self._whitening = lapack.dtrtri(cholesky, lower=1)[0]
+        self._whitened = self._whitening @ readings
+        at_random = np.where(failed, failed.mean(), 1 - failed.mean())
+        self.log_odds = -np.inf if singular else float(np.log(chances / at_random).sum())
+
+    @property
+    def is_clear(self) -> bool:
+        """Whether the failures clearly depend on the place."""
+        return self.log_odds > TUNING.clear_log_odds
+
+    def _covariance(self, X: Array) -> tuple[Array, Array]:
+        """With the nodes, and its derivative by half the squared distance."""
+        r = cdist(X, self._nodes)
+        decay = np.exp(-r)
+        return (1 + r * (1 + r / 3)) * decay, -(1 + r) * decay / 3
+
+    def risk(self, U: Array) -> tuple[Array, Array]:
+        """Values (q, 1), at most 0 where a point seems safe, and their gradients (q, 1, dim)."""
+        X = (U - self._origin) @ self._metric
+        covariances, slopes = self._covariance(X)
+        whitened = covariances @ self._whitening.T
+        deviations = _deviations(whitened)
+        values = whitened @ self._whitened + self._caution * deviations - self._level
+        slopes *= (
+            self._whitened - self._caution * whitened / deviations[:, None]
+        ) @ self._whitening
+        gradients = (slopes.sum(axis=1)[:, None] * X - slopes @ self._nodes) @ self._metric.T
+        return values[:, None], gradients[:, None]
+
+    def log_success(self, U: Array) -> Array:
+        """The logarithm of the probability that an evaluation succeeds, shape (q,)."""
+        whitened = self._covariance((U - self._origin) @ self._metric)[0] @ self._whitening.T
+        shift = self._caution - 1 if self.is_clear else 0.0
+        return log_ndtr(-shift - (whitened @ self._whitened) / _deviations(whitened))
+
+    def allow(self, u: Array) -> None:
+        """Lower all risks, if need be, until a point is safe."""
+        self._level += max(float(self.risk(u[None])[0][0, 0]), 0.0)
+
+
+def _deviations(whitened: Array) -> Array:
+    return np.sqrt(np.maximum(1 - np.vecdot(whitened, whitened), 1e-14))
+
+
+def caution_so_far(ledger: Ledger) -> float:
+    """1, or more if more than the intended share of the search's own points have failed."""
+    if ledger.all_succeeded_exactly:
+        return 1.0
+    indices, failed = unexplained_failures(ledger)
+    failures = (ledger.told[index] for index in indices[failed].tolist())
+    chosen = sum(not told.is_supplied and told.phase != "design" for told in failures)
+    too_many = chosen - TUNING.failure_share * min(len(ledger), _MAX_REMEMBERED)
+    return min(1 + TUNING.caution_per_failure * max(too_many, 0.0), TUNING.max_caution)
+
+
+def caution_after(caution: float, failed: bool) -> float:
+    """The caution after one more outcome."""
+    caution += TUNING.caution_per_failure * (failed - TUNING.failure_share)
+    return min(max(caution, TUNING.min_caution), TUNING.max_caution)
+
+
+def unexplained_failures(ledger: Ledger) -> tuple[IntArray, BoolArray]:
+    """The evaluations that tell of failure, and which failed. A violated limit explains one."""
+    failed = ledger.failed
+    telling = np.flatnonzero(~(failed & (ledger.excess > 0).any(axis=1)))[-_MAX_REMEMBERED:]
+    return telling, failed[telling]
+
+
+def failure_model(ledger: Ledger) -> FailureModel | None:
+    """The model of the whole cube. None if nothing fails, or failures seem to strike at random."""
+    if ledger.all_succeeded_exactly:
+        return None
+    indices, failed = unexplained_failures(ledger)
+    if failed.all() or not failed.any():
+        return None
+    U, diagonal = ledger.u[indices], ledger.space.dim**0.5
+    if len(U) > TUNING.max_points:
+        kept = _telling_subset(U / (TUNING.min_spacing * diagonal), failed)
+        U, failed = U[kept], failed[kept]
+    metric = np.eye(U.shape[1]) / (TUNING.length_scale * diagonal)
+    model = FailureModel(U, failed, metric, caution_so_far(ledger))
+    return model if model.log_odds > TUNING.min_log_odds else None
+
+
+def _telling_subset(X: Array, failed: BoolArray) -> IntArray:
+    """The latest points, and then those nearest to the other kind, one for each unit cell."""
+    cells = np.column_stack([np.floor(X), failed])
+    kept = np.unique(cells, axis=0, return_index=True)[1]
+    bad, good = kept[failed[kept]], kept[~failed[kept]]
+    distances, ranks = cdist(X[bad], X[good]), np.full(len(X), np.inf)
+    ranks[bad] = distances.min(axis=1).argsort().argsort()
+    ranks[good] = distances.min(axis=0).argsort().argsort()
+    ranks[-TUNING.max_points // 4 :] = -1
+    return np.sort(np.argsort(ranks, kind="stable")[: TUNING.max_points])

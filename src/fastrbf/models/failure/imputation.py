@@ -1,0 +1,25 @@
+"""What an RBF surrogate fits at a failed evaluation."""
+
+import numpy as np
+
+from fastrbf.evaluations.ledger import Ledger
+
+_NEIGHBOURS_OF_A_FAILURE = 3
+
+
+class Imputation:
+    """A failed point takes the worst value of its nearest successes, which leaves no cliff."""
+
+    def __init__(self, ledger: Ledger) -> None:
+        self._ledger = ledger
+        self._stand_ins: dict[int, int] = {}
+
+    def stand_in(self, index: int) -> int:
+        """The success whose values replace those of a failure."""
+        if index not in self._stand_ins:
+            ledger = self._ledger
+            successes = np.flatnonzero(~np.isnan(ledger.y))
+            distances = np.square(ledger.u[successes] - ledger.u[index]).sum(axis=1)
+            nearest = successes[np.argsort(distances, kind="stable")[:_NEIGHBOURS_OF_A_FAILURE]]
+            self._stand_ins[index] = int(nearest[ledger.y[nearest].argmax()])
+        return self._stand_ins[index]

@@ -1,0 +1,7 @@
+"""A Gaussian process that learns its length scales, a transform of the values and the noise."""
+
+from fastrbf.models.gp.coordinates import Coordinates
+from fastrbf.models.gp.model import OutputModel, Posterior
+from fastrbf.models.gp.process import GaussianProcess
+
+__all__ = ["Coordinates", "GaussianProcess", "OutputModel", "Posterior"]

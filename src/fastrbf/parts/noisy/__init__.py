@@ -1,1 +1,0 @@
-"""What to believe where values are noisy."""

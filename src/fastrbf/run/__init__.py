@@ -1,1 +1,0 @@
-"""Running an objective: the driver loop, workers, the journal and progress."""

@@ -1,0 +1,220 @@
+"""The order in which a run's points come: x0, the initial design, then the method's."""
+
+import numpy as np
+
+from fastrbf._types import Array
+from fastrbf.evaluations.context import Context, Proposal
+from fastrbf.evaluations.events import Asked, Row
+from fastrbf.maximisers.gaps import is_exhausted
+from fastrbf.methods.contract import Checkpoint, Converged, design_size
+from fastrbf.methods.search import DomainSearch
+from fastrbf.space.designs import Design, Plan, initial_design
+from fastrbf.space.domains import Fixed, has_values
+from fastrbf.study.checkpoints import sealed, unsealed
+from fastrbf.study.settings import Settings
+from fastrbf_kernels.runtime.blas import single_threaded_blas
+
+_MAX_SLICES = 16  # Whose searches are kept, for fixed values that come back.
+
+
+class Proposer:
+    """Draws on each source of points in turn, and lets only repeats through twice.
+
+    Whoever asks for points holds BLAS to one thread.
+    """
+
+    def __init__(self, settings: Settings, context: Context, with_design: bool = True) -> None:
+        self._settings = settings
+        self._context = context
+        self._starts = list(settings.starts) if with_design else []
+        if context.space.candidates is not None:
+            _check_candidates(settings, context.space.candidates)
+        self._start_method()
+        self._known = -1
+        self._plan: Plan | None = None
+        self._in_design = with_design
+        if with_design:
+            with single_threaded_blas():
+                self._plan_design()
+
+    def _start_method(self) -> None:
+        self._is_noisy = self._context.noisy
+        self._search = DomainSearch(self._settings.method, self._context, {})
+        self._slices: dict[tuple, DomainSearch] = {}
+
+    def checkpoint(self) -> Checkpoint | None:
+        """The method's state, if it is time to start anew from that by `resumed`."""
+        context, scheduler = self._context, self._search.scheduler
+        if self._in_design or self._starts or self._is_noisy != context.noisy:
+            return None
+        if scheduler is None or context.cheap_cost or (state := scheduler.checkpoint()) is None:
+            return None
+        return sealed(state, scheduler, context.ledger)
+
+    @classmethod
+    def resumed(
+        cls, settings: Settings, context: Context, checkpoint: Checkpoint
+    ) -> "Proposer | None":
+        """Go on from a checkpoint. None if it does not suit this method and these evaluations."""
+        ledger = context.ledger
+        context.rng = np.random.default_rng([settings.seed, 2, len(ledger), len(ledger.pending)])
+        new = cls(settings, context, with_design=False)
+        if (scheduler := new._search.scheduler) is None:
+            return None
+        if (state := unsealed(checkpoint, scheduler, ledger)) is None:
+            return None
+        scheduler.resume(state)
+        return new
+
+    def _plan_design(self) -> None:
+        settings, context = self._settings, self._context
+        space, ledger = context.space, context.ledger
+        self._known = len(ledger.taken_u)
+        self._plan = None
+        size = design_size(settings.method, context)
+        if space.candidates is not None:
+            size = 0 if settings.design is None else len(space.free) + 1
+        if space.dim == 0 or (size == 0 and settings.design is None):
+            return
+        starts = [row for row in self._starts if self._is_free(row)]
+        queued = space.to_unit(np.array(starts).reshape(len(starts), space.n_variables))
+        known = np.vstack([ledger.taken_u, queued])
+        if settings.design is not None:
+            # A design that the user chose stays the same whatever is told before it.
+            given = [told.row for told in settings.given] + list(settings.starts)
+            known = space.to_unit(np.array(given).reshape(len(given), space.n_variables))
+        left = context.left if settings.design is None else settings.max_evals
+        budget = None if np.isinf(left) else max(int(left) - len(starts), 0)
+        rng = np.random.default_rng([settings.seed, 1])
+        self._plan = initial_design(space, settings.design, rng, budget, known, default_size=size)
+
+    def next(self, fixed: Fixed | None = None) -> Asked:
+        """Return the next point, or raise `Converged`. `fixed` has row values by variable."""
+        fixed = fixed or {}
+        if self._starts and (asked := self._start(fixed)) is not None:
+            return asked
+        context, search = self._context, self._search_of(fixed)
+        is_whole = search.context is context
+        asked = self._admit(search.opening()) if self._settings.design is None else None
+        if asked is None and self._in_design:
+            asked = self._design() if is_whole else self._design_within(search)
+        # A method that needs a design has nothing to go on while all of that has failed.
+        is_blind = is_whole and context.ledger.best is None and context.ledger.failed.all()
+        if asked is None and not (is_blind and self._plan is not None):
+            asked = self._admit(search.step())
+        asked = asked or self._admit(search.fill())
+        if asked is None and context.noisy:
+            asked = self._admit(search.replicate())
+        if asked is None:
+            raise Converged(self._why_none_is_left(fixed))
+        return asked
+
+    def _search_of(self, fixed: Fixed) -> DomainSearch:
+        if self._is_noisy != self._context.noisy:  # The data have shown noise.
+            self._start_method()
+        search, key = self._search, tuple(sorted(fixed.items()))
+        if fixed:
+            space, rows = self._context.space, self._context.space.candidates
+            if not (rows is None or key in self._slices or has_values(space, rows, fixed).any()):
+                raise Converged(self._why_none_is_left(fixed))
+            if key in self._slices:
+                search = self._slices.pop(key)
+            else:
+                search = DomainSearch(self._settings.method, self._context, fixed, search.model)
+            self._slices[key] = search
+            if len(self._slices) > _MAX_SLICES:
+                del self._slices[next(iter(self._slices))]
+        search.follow()
+        return search
+
+    def _start(self, fixed: Fixed) -> Asked | None:
+        """The next point of x0. One that lacks the fixed values waits."""
+        while self._starts and not self._is_free(self._starts[0]):
+            del self._starts[0]
+        for row in self._starts:
+            if self._is_free(row) and has_values(self._context.space, np.array([row]), fixed)[0]:
+                self._starts.remove(row)
+                return Asked(row, "x0")
+        return None
+
+    def _design(self) -> Asked | None:
+        ledger = self._context.ledger
+        if 0 <= self._known < len(ledger.taken_u) and self._settings.design is None:
+            self._plan_design()  # Points that come before its first shorten the default design.
+        self._known = -1
+        while self._plan is not None and (u := self._plan.next(self._value_at)) is not None:
+            if asked := self._admit(Proposal(u, "design", cheap=True, row=self._plan.row(u))):
+                return asked
+        self._in_design = False
+        return None
+
+    def _design_within(self, search: DomainSearch) -> Asked | None:
+        """The next point of a design that the user chose, moved to the nearest that is allowed."""
+        plan = None if self._settings.design is None else self._plan
+        while plan is not None and (u := plan.next(self._value_at)) is not None:
+            row = self._context.space.from_unit(u) if (own := plan.row(u)) is None else own
+            if asked := self._admit(search.nearest(row, "design")):
+                return asked
+        return None
+
+    def _why_none_is_left(self, fixed: Fixed) -> str:
+        space = self._context.space
+        if fixed:
+            return "No untried feasible point with the fixed values was found."
+        if space.candidates is not None:
+            return "The candidates are exhausted: every feasible row has been tried."
+        if is_exhausted(space, self._context.ledger):
+            feasible = "feasible " if space.constraints is not None else ""
+            return f"The search space is exhausted: every {feasible}point has been tried."
+        return (
+            "No other feasible point was found, though there may be some. "
+            "If you know one, pass it as x0."
+        )
+
+    def _value_at(self, u: Array) -> float | None:
+        ledger = self._context.ledger
+        index = ledger.find(u)
+        return None if index is None else float(ledger.y[index])
+
+    def _cheap_is_affordable(self) -> bool:
+        """The budget must keep room for an exact evaluation, since only those are reported."""
+        cost = self._context.cheap_cost
+        return cost is not None and self._context.left >= 1 + cost
+
+    def _is_free(self, row: Row) -> bool:
+        ledger = self._context.ledger
+        return ledger.find_row(row) is None and row not in ledger.pending
+
+    def _admit(self, proposal: Proposal | None) -> Asked | None:
+        if proposal is None:
+            return None
+        ledger = self._context.ledger
+        row = proposal.row_in(ledger)
+        cheap = proposal.cheap and self._cheap_is_affordable()
+        earlier = ledger.find_row(row)
+        confirms = earlier is not None and not ledger.exact[earlier] and not cheap
+        if row in ledger.pending or (earlier is not None and not (confirms or proposal.repeat)):
+            return None
+        space = self._context.space
+        if space.constraints is not None and space.breaks_kept(np.array([row]))[0]:
+            return None
+        return Asked(row, proposal.phase, cheap, method=proposal.method)
+
+
+def _check_candidates(settings: Settings, candidates: Array) -> None:
+    space = settings.space
+    if "candidates" not in settings.method.takes:
+        raise ValueError(
+            f"method {settings.method.name!r} does not take candidates, since it chooses points "
+            "of its own: use 'auto'"
+        )
+    if settings.cheap_cost is not None:
+        raise ValueError("candidates cannot be combined with cheap_oracle")
+    given = {"x0": settings.starts}
+    if not (settings.design is None or isinstance(settings.design, str | Design)):
+        given["design"] = tuple(map(tuple, space.to_rows(settings.design)[0].tolist()))
+    for name, rows in given.items():
+        for row in rows:
+            if not (candidates == row).all(axis=1).any():
+                point = space.to_point(np.array(row))
+                raise ValueError(f"{name} has the point {point}, which is not a feasible candidate")

@@ -1,0 +1,179 @@
+"""The quadratic models of a descent, refitted at each step to the nearest evaluations."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from fastrbf._types import Array, BoolArray
+from fastrbf.evaluations.ledger import Ledger
+from fastrbf.models.quadratic.taylor import TaylorFactor
+from fastrbf.trust_region.bends import BentRows, bent, likeliest_bends
+from fastrbf.trust_region.neighbours import Neighbours
+from fastrbf.trust_region.region import LocalRegion
+from fastrbf.trust_region.rows import Rows
+from fastrbf.trust_region.structure import Structures
+from fastrbf_kernels.quadratic.taylor import normalise, quadratics_at
+
+
+@dataclass(frozen=True)
+class LocalModelTuning:
+    """How many evaluations a fit uses, and which settings it tries."""
+
+    points_per_coefficient: int = 2
+    max_points: int = 150
+    isotropy: float = 2.0
+    first_roughness: float = 0.03
+    roughness_step: float = 3.0
+    min_roughness: float = 1e-4
+    max_roughness: float = 3.0
+    many_points: int = 60
+    fits_unrivalled: int = 5  # With many points, after a roughness has beaten both its neighbours.
+    first_nuggets: tuple[float, ...] = (1e-2, 1.0, 1e2, 1e4)
+    nugget_step: float = 5.0
+    fits_before_coordinates_settle: int = 4  # Then the others are tried at every third.
+    max_bent_rows: int = 100  # More are limits on a curve, and too slow to try one by one.
+    min_evidence: float = 2.0  # In deviance: for other coordinates, and for keeping a nugget.
+
+
+TUNING = LocalModelTuning()
+
+
+class RowModels(NamedTuple):
+    """Models in z of the rows, less `origin`, divided by `unit`, and mapped by their `bends`."""
+
+    rows: Rows
+    region: LocalRegion
+    origin: float  # Of the first row.
+    unit: Array  # The same for all rows of the objective.
+    bends: Array | None
+    values: Array
+    gradients: Array
+    hessians: Array
+    factor: TaylorFactor
+
+    @property
+    def merit_unit(self) -> float:
+        """What a gain of 1 in merit is worth. A composite objective is in its own units."""
+        return 1.0 if self.rows.composite else self.unit.item(0)
+
+    def scaled(self, rows: Array) -> Array:
+        """Evaluated rows as the models would give them. They are overwritten."""
+        rows[:, 0] -= self.origin
+        rows /= self.unit
+        return rows if self.bends is None else bent(rows, self.bends)
+
+    def at(self, z: Array) -> Array:
+        """The models' values."""
+        out = np.empty(len(self.values))
+        quadratics_at(self.values, self.gradients, self.hessians, z, out)
+        return out
+
+    def errors(self, z: Array) -> Array:
+        """Their standard errors. The nearest points fix the gradient, and say nothing of those."""
+        count, dim = self.factor.offsets.shape
+        curved = self.factor.whitened[:, dim if count > dim else 0 :]
+        return np.sqrt(np.vecdot(curved, curved) / curved.shape[1]) * self.factor.error(z)
+
+
+_Setting: TypeAlias = tuple[float, float, LocalRegion, float]
+"""A roughness, a nugget, the region whose coordinates to use, and a handicap on the deviance."""
+
+
+class LocalModel:
+    """Fits all rows on one factorisation, whose settings follow the likelihood from fit to fit."""
+
+    def __init__(self, ledger: Ledger, dim: int) -> None:
+        self._ledger, self._rows = ledger, Rows(ledger)
+        goal = ledger.goal
+        has_functions = goal.composite and goal.loss is None
+        has_functions |= goal.spec.limits.penalty is not None
+        self._structures = Structures(ledger) if has_functions else None
+        self._roughness, self._fits = TUNING.first_roughness, 0
+        self._steady_fits = 0  # In a row, since the roughness changed or its rivals last came due.
+        self._nugget, self._noise_is_new = 0.0, False  # The former for a region of size 1.
+        # The region follows a lone objective's Hessian, which so tends to a multiple of I in z.
+        is_lone = not (goal.composite or ledger.n_modelled)
+        self._isotropy = TUNING.isotropy if is_lone else 0.0
+        coefficients = (dim + 1) * (dim + 2) // 2
+        wanted = TUNING.points_per_coefficient * coefficients
+        self._neighbours = Neighbours(ledger, dim, min(wanted, max(TUNING.max_points, 3 * dim)))
+
+    def expect_noise(self) -> None:
+        """Let the next fit look for noise of any size."""
+        self._noise_is_new = True
+
+    def fit(self, centre: int, region: LocalRegion, free: BoolArray) -> RowModels | None:
+        """The models about an evaluation. Their region may have other coordinates."""
+        if self._structures is not None and self._structures.update(centre):
+            self._rows = Rows(self._ledger, self._structures.found)
+        indices, offsets = self._neighbours.of(centre, region, free)
+        count, dim = offsets.shape
+        if not count:
+            return None
+        rows, table = self._rows, self._rows.at(indices)
+        width, k = table.shape[1], rows.count
+        unit, values, changes = np.empty(width), np.empty(width), np.empty((width, count))
+        incomplete = normalise(table, k, dim + 1, unit, values, changes)
+        origin, size = 0.0, abs(values.item(0))
+        if not rows.composite:
+            origin, values[0] = table.item(0, 0) if size else 0.0, 0.0
+        settings, natural = [(self._roughness, self._nugget / region.size**4, region, 0.0)], None
+        if count > dim or count > np.count_nonzero(free):  # Any setting fits fewer points.
+            settings += self._rivals(settings[0], offsets)
+            if 0 < width - k <= TUNING.max_bent_rows:
+                natural = unit[k:] / rows.limits
+                natural = natural if rows.composite else np.append(1 / (size or math.inf), natural)
+        fitted = plain = BentRows(None, values, changes)
+        least, best, own = math.inf, None, None
+        for roughness, nugget, trial, handicap in settings:
+            if trial is not region:
+                offsets = trial.offsets(self._ledger.u[indices[1:]])
+            prior = roughness, nugget, self._isotropy
+            if natural is not None and trial is not own:  # Bends go with the coordinates.
+                fitted, own = likeliest_bends(offsets, prior, natural, plain), trial
+            changes = fitted.changes
+            if incomplete:
+                if (factor := TaylorFactor(offsets, changes[:0], *prior)).deviance == math.inf:
+                    continue
+                changes = factor.imputed(changes)
+            factor = TaylorFactor(offsets, changes, *prior, k, fitted.deviance)
+            if (deviance := factor.deviance + handicap) < least:
+                least, best = deviance, (roughness, nugget, trial, fitted, factor)
+        if best is None:
+            return None
+        roughness, nugget, region, (bends, values, _, _), factor = best
+        self._steady_fits *= roughness == self._roughness
+        self._roughness, self._nugget = roughness, nugget * region.size**4
+        return RowModels(rows, region, origin, unit, bends, values, *factor.derivatives(), factor)
+
+    def _rivals(self, setting: _Setting, offsets: Array) -> Iterator[_Setting]:
+        """Other settings to try, other coordinates last. One of each kind will do."""
+        self._fits += 1
+        roughness, nugget, region, _ = setting
+        direction = 1 if self._fits % 2 else -1
+        other = roughness * TUNING.roughness_step**direction
+        # Among many points, one more seldom changes the likeliest roughness.
+        period = 2 + TUNING.fits_unrivalled * (len(offsets) > TUNING.many_points)
+        self._steady_fits = self._steady_fits % period + 1
+        if self._steady_fits <= 2 and TUNING.min_roughness <= other <= TUNING.max_roughness:
+            yield other, nugget, region, 0.0
+        if nugget:
+            yield roughness, nugget * TUNING.nugget_step**-direction, region, 0.0
+            yield roughness, 0.0, region, -TUNING.min_evidence
+        if self._noise_is_new:
+            self._noise_is_new = False
+            typical = offsets[: offsets.shape[1] + 1][-1]  # The last that a linear model needs.
+            for share in TUNING.first_nuggets:
+                yield TUNING.first_roughness, share * float(typical @ typical) ** 2, region, 0.0
+        coordinates = region.coordinates
+        due = self._fits <= TUNING.fits_before_coordinates_settle or self._fits % 3 == 0
+        if (
+            due
+            and coordinates.can_be_logarithmic
+            and (self._rows.composite or self._ledger.n_modelled)
+        ):
+            changed = region.in_coordinates(coordinates.opposite)
+            yield roughness, nugget, changed, TUNING.min_evidence

@@ -1,0 +1,104 @@
+"""The trust-region step: the models' best admissible point."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from fastrbf._types import Array, BoolArray
+from fastrbf.models.failure import FailureModel
+from fastrbf.space.repair import snap_and_project
+from fastrbf.trust_region.direct_search import linear_terms, search_directly
+from fastrbf.trust_region.known_constraints import KnownConstraints
+from fastrbf.trust_region.model import RowModels
+from fastrbf.trust_region.penalty import Penalty
+from fastrbf.trust_region.rows import BlackBoxObjective
+from fastrbf.trust_region.subproblem import Subproblem
+
+
+@dataclass(frozen=True)
+class StepTuning:
+    """How far inside the modelled constraints a step aims, so that most steps are feasible."""
+
+    margin_in_errors: float = 1.0
+    max_share_of_gain: float = 0.3  # That the margins may cost.
+
+
+TUNING = StepTuning()
+
+
+class ModelStep(NamedTuple):
+    """A point, its offset and length, and the gain in merit that the models expect there."""
+
+    u: Array
+    z: Array
+    length: float
+    gain: float
+    penalty: Penalty
+
+
+def best_step(fit: RowModels, free: BoolArray, failures: FailureModel | None) -> ModelStep:
+    """Solve for real variables, step back from the constraints' errors, and fix discrete ones."""
+    region, space = fit.region, fit.region.space
+    problem = Subproblem(fit, free)
+    if black_box := isinstance(fit.rows.objective, BlackBoxObjective):
+        problem.terms = linear_terms(fit, free)
+    solver: Subproblem | KnownConstraints = problem
+    if space.constraints is not None or failures is not None:
+        solver = KnownConstraints(problem, failures)
+    z = solver.solve(None)
+    if len(problem.margins) and _set_margins(problem, z):
+        z = solver.solve(z)
+    discrete = space.any_discrete and True in (todo := free > space.continuous)
+    while discrete and _fix_a_coordinate(problem, z, todo):
+        z = solver.solve(z)
+    u = _onto_bounds(region.point(z, free), region.centre)
+    if space.rounds or space.constraints is not None:
+        u = snap_and_project(space, u[None], region.centre)[0]
+    # Rounding alone seldom meets cheap constraints on discrete variables.
+    if black_box or (discrete and space.violation(u[None])[0] > 0):
+        u = search_directly(fit, free, u, problem.margins, failures)
+    if space.constraints is not None and space.violation(u[None])[0] > 0:
+        u = region.centre
+    z, penalty = region.offsets(u), Penalty(fit, problem.penalties, region.centre)
+    return ModelStep(u, z, math.hypot(*z.tolist()), penalty.predicted_gain(z, u), penalty)
+
+
+def _set_margins(problem: Subproblem, z: Array) -> bool:
+    """Return whether z comes too near a constraint."""
+    fit, k = problem.fit, problem.fit.rows.count
+    margins = TUNING.margin_in_errors * fit.errors(z)[k:] * ~fit.rows.equality
+    penalty = Penalty(fit, problem.penalties, fit.region.centre)
+    allowed = TUNING.max_share_of_gain * penalty.predicted_gain(
+        z, fit.region.point(z, problem.free)
+    )
+    if not allowed > 0:
+        return False
+    problem.margins = margins * (allowed / max(float(problem.multipliers @ margins), allowed))
+    return True in (fit.at(z)[k:] + problem.margins > 0)
+
+
+def _fix_a_coordinate(problem: Subproblem, z: Array, todo: BoolArray) -> bool:
+    """Round the one that moves most by it, and strike it from `todo`. False if none would move."""
+    region = problem.fit.region
+    u = region.point(z, problem.free)
+    snapped = region.space.snap(u)
+    moves = np.abs(snapped - u) * todo
+    if not (moves * region.space.steps > 1e-6).any():
+        return False
+    i = int(np.divide(moves, region.extent, out=moves, where=todo).argmax())
+    problem.box, step = problem.box.copy(), snapped[i] - region.centre[i]
+    problem.box[:, i] = snapped[i]
+    problem.radius = max(problem.radius, 1.05 * abs(step) / region.extent[i])
+    todo[i] = False
+    return True
+
+
+def _onto_bounds(u: Array, centre: Array) -> Array:
+    """An interior-point method ends just short of them."""
+    entries = u.tolist()
+    if min(entries) > 1e-7 and max(entries) < 1 - 1e-7:
+        return u
+    short = 1e-7 * np.abs(u - centre).max()
+    return np.where(u < short, 0.0, np.where(u > 1 - short, 1.0, u))
