@@ -64,7 +64,7 @@ def grid(oracle, paths, noisy):
             x = optimizer.ask()
             optimizer.tell(x, oracle(x))
     finally:
-        if (search := optimizer._core._proposer._method.search) is not None:
+        if (search := optimizer._core._proposer._search.scheduler.steps[0].search) is not None:
             paths.update(search.surrogate.fitter.paths)
 
 

@@ -41,6 +41,7 @@ class Setting(NamedTuple):
 
     def minimize(self, fun, *args, **keywords):
         keywords |= {"seed": self.seed, "batch_size": self.batch_size, "method": self.method}
+        keywords["noisy"] = False  # Any repeat is then a fault.
         return fastrbf.minimize(fun, BOUNDS, args, max_evals=BUDGET, on_error="skip", **keywords)
 
     def undisturbed(self):

@@ -109,8 +109,12 @@ def test_a_front_holds_estimates(noisy):
         return np.array([x[0], x[0] - 1]) + np.array([2, -2]) * x[1] ** 2
 
     keywords = {"objective": [0, 1], "maximize": [False, True], "noisy": noisy, "max_evals": 60}
-    result = fastrbf.minimize(with_noise(true, 0.2, 0), [(0, 1), (-1, 1)], seed=0, **keywords)
-    errors = result.front.fun - [true(x) for x in result.front.x]
-    assert np.sqrt(np.square(errors).mean()) < 0.15  # Lucky readings err by about 0.28.
+    errors = []
+    for seed in range(3):
+        result = fastrbf.minimize(
+            with_noise(true, 0.2, seed), [(0, 1), (-1, 1)], seed=0, **keywords
+        )
+        errors.append(np.square(result.front.fun - [true(x) for x in result.front.x]).mean() ** 0.5)
+    assert np.median(errors) < 0.12  # About 0.04. Lucky readings err by 0.28.
     assert (np.diff(result.front.fun, axis=0) > 0).all()
     assert result.fun.tolist() in result.front.fun.tolist() and result.fun_std.shape == (2,)

@@ -224,7 +224,9 @@ def test_hyperband_s_brackets_are_followed():
         return bowl(trial)
 
     pruner = optuna.pruners.HyperbandPruner(1, 9)
-    study = optuna.create_study(sampler=RBFSampler(seed=0), pruner=pruner, study_name="s")
+    study = optuna.create_study(
+        sampler=RBFSampler(seed=0, noisy=False), pruner=pruner, study_name="s"
+    )
     study.optimize(objective, n_trials=50)
     assert distinct(study) == 50
     assert study.best_value < 0.1

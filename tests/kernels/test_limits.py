@@ -18,18 +18,18 @@ from fastrbf_kernels.runtime.threads import get_num_threads
 
 
 @pytest.fixture
-def library_of(monkeypatch):
+def library(monkeypatch):
     """A machine of 16 cores with no limit set, and its BLAS as threadpoolctl shows it."""
     for name in [name for name in os.environ if name.endswith("_NUM_THREADS")]:
         monkeypatch.delenv(name)
-    library = mock.Mock(count=16)
-    library.get_num_threads = lambda: library.count
-    library.set_num_threads = lambda count: setattr(library, "count", count)
-    monkeypatch.setattr(blas, "_libraries", lambda: [library])
+    found = mock.Mock(count=16)
+    found.get_num_threads = lambda: found.count
+    found.set_num_threads = lambda count: setattr(found, "count", count)
+    monkeypatch.setattr(blas, "_libraries", lambda: [found])
     monkeypatch.setattr(os, "sched_getaffinity", lambda pid: set(range(16)), raising=False)
     monkeypatch.setattr(cores, "cpu_quota", lambda: math.inf)
     monkeypatch.setattr(threads, "_count", None)
-    return library
+    return found
 
 
 @pytest.mark.parametrize(
@@ -43,13 +43,13 @@ def library_of(monkeypatch):
         ({"OMP": "1", "NUMBA": "8"}, 8),
     ],
 )
-def test_the_environment(library_of, monkeypatch, variables, expected):
+def test_the_environment(library, monkeypatch, variables, expected):
     for name, value in variables.items():
         monkeypatch.setenv(f"{name}_NUM_THREADS", value)
     assert get_num_threads() == expected
 
 
-def test_the_mask_and_the_quota(library_of, monkeypatch):
+def test_the_mask_and_the_quota(library, monkeypatch):
     monkeypatch.setattr(os, "sched_getaffinity", lambda pid: {0, 2, 4, 6})
     assert get_num_threads() == 4
     monkeypatch.setattr(cores, "cpu_quota", lambda: 1.5)
@@ -57,11 +57,11 @@ def test_the_mask_and_the_quota(library_of, monkeypatch):
 
 
 @pytest.mark.parametrize("limit", [1, 2, 16])
-def test_our_own_hold_on_blas_neither_hides_a_limit_nor_is_one(library_of, limit):
-    blas.count = limit
+def test_our_own_hold_on_blas_neither_hides_a_limit_nor_is_one(library, limit):
+    library.count = limit
     assert get_num_threads() == limit
     with blas.single_threaded_blas():
-        assert (blas.count, get_num_threads()) == (1, limit)
+        assert (library.count, get_num_threads()) == (1, limit)
 
 
 @pytest.fixture
@@ -114,8 +114,8 @@ def test_overlapping_holds_keep_and_restore_each_threads_count(load, api, layer,
         assert (count(), other.submit(count).result()) == (8, 8)
 
 
-def test_a_limit_for_blas_alone(library_of, monkeypatch):
-    blas.count = 1
+def test_a_limit_for_blas_alone(library, monkeypatch):
+    library.count = 1
     monkeypatch.setenv("OPENBLAS_NUM_THREADS", "1")
     assert get_num_threads() == 16
 

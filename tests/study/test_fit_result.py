@@ -95,7 +95,15 @@ def test_each_kind_of_variable_has_its_slope_in_the_users_units(unit):
         curve = growth([p["top"], p["rate"]]) + 0.01 * p["tilt"] * np.cos(5 * T)
         return unit * (p["held"] * curve + (p["label"] == "b") * 0.1 * np.sin(7 * T) - MEASURED)
 
-    fit = fastrbf.least_squares(residuals, variables, max_evals=90, seed=0)
+    # A search need not vary an inert or a discrete variable near its optimum, so these points do.
+    rng = np.random.default_rng(0)
+    x0 = [
+        {"top": top, "rate": rate, "inert": rng.random(), "tilt": tilt, "held": 1, "label": "a"}
+        for (top, rate), tilt in zip(
+            rng.normal(TRUE, 0.02, (45, 2)), [-10, 0, 10] * 15, strict=True
+        )
+    ]
+    fit = fastrbf.least_squares(residuals, variables, x0=x0, max_evals=70, seed=0)
     jacobian = fit.jac / unit
     assert_allclose(jacobian[:, :2], exact_jacobian([fit.x["top"], fit.x["rate"]]), atol=0.05)
     assert_allclose(jacobian[:, 2], 0, atol=0.01)

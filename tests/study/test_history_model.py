@@ -65,18 +65,19 @@ def test_importances_of_named_variables_of_every_kind():
     assert result.importances == pytest.approx(expected, abs=0.02)
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_after_a_run_an_inert_variable_is_flat_and_deviations_cover_the_errors(seed):
+def test_after_a_run_an_inert_variable_is_flat_and_deviations_cover_the_errors():
     branin = fastrbf.problems.get("branin")
-    bounds = [*branin.bounds, (0, 1)]
-    result = fastrbf.minimize(lambda x: branin.fun(x[:2]), bounds, max_evals=70, seed=seed)
-    line = np.tile(result.x, (21, 1))
-    line[:, 2] = np.linspace(0, 1, 21)
-    assert np.ptp(result.model(line)) < 0.5 and result.importances["x2"] < 0.02
-    points = np.random.default_rng(0).uniform(*np.array(bounds).T, (300, 3))
-    values, deviations = result.model(points, return_std=True)
-    errors = values - [branin.fun(x[:2]) for x in points]
-    assert np.mean(np.abs(errors) < 2 * deviations) > 0.65
+    bounds, covered = [*branin.bounds, (0, 1)], []
+    for seed in range(3):
+        result = fastrbf.minimize(lambda x: branin.fun(x[:2]), bounds, max_evals=70, seed=seed)
+        line = np.tile(result.x, (21, 1))
+        line[:, 2] = np.linspace(0, 1, 21)
+        assert np.ptp(result.model(line)) < 0.5 and result.importances["x2"] < 0.02
+        points = np.random.default_rng(0).uniform(*np.array(bounds).T, (300, 3))
+        values, deviations = result.model(points, return_std=True)
+        errors = values - [branin.fun(x[:2]) for x in points]
+        covered.append(np.mean(np.abs(errors) < 2 * deviations))
+    assert np.median(covered) > 0.8
 
 
 def with_one_tie(fun, seed):

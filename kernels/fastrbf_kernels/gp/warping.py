@@ -1,4 +1,4 @@
-"""The maps of a Gaussian process: from unit points to features, and from transformed values back."""
+"""A Gaussian process's maps: from unit points to features, and from transformed values back."""
 
 import math
 

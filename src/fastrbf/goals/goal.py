@@ -38,8 +38,8 @@ class Valuation(NamedTuple):
 class Goal:
     """A goal for outputs of a known layout. Until there is one, it has no columns.
 
-    Methods model the vector `Valuation.modelled`, and apply `objectives` and `excess` to predictions
-    of it. It holds the outputs that are named, or all of them if a function needs them. Under a
+    Methods model the vector `Valuation.modelled`, and apply `objectives` and `excess` to
+    predictions of it. It holds the outputs that are named, or all if a function needs them. Under a
     loss it holds the residuals, at `residual_columns`, and then the limited values.
     """
 

@@ -92,9 +92,9 @@ class Method(MethodOptions):
     ...         if run.best is None:
     ...             return run.rng.random(run.dim)
     ...         return run.rng.normal(run.best, 0.1).clip(0, 1)
-    >>> result = fastrbf.minimize(sum, [(0, 1)] * 2, method=Jitter(), max_evals=30, seed=0)
-    >>> result.history.method[-1]
-    'Jitter'
+    >>> result = fastrbf.minimize(lambda x: x @ x, [(-1, 2)] * 2, method=Jitter(), seed=0)
+    >>> set(result.history.method)
+    {'Jitter'}
     """
 
     takes = FEATURES

@@ -45,11 +45,12 @@ class Scheduler(Step):
     def __init__(self, context: Context, steps: NamedSteps) -> None:
         self._context, self._ledger = context, context.ledger
         self._accounts = [_Account(name, step, TUNING.first_progress) for name, step in steps]
+        self.steps = [step for _, step in steps]
         self._owners: dict[Row, _Account] = {}
         self._now = 0.0
         self._read = self._saved_at = len(self._ledger)
         self._best = self._ledger.best
-        self.state_format = "steps 1: " + ", ".join(type(step).__name__ for _, step in steps)
+        self.state_format = "steps 1: " + ", ".join(type(step).__name__ for step in self.steps)
         """Names the layout of a checkpoint. One of another format is not resumed."""
 
     def propose(self) -> Proposal | None:
@@ -93,7 +94,7 @@ class Scheduler(Step):
         if (overdue := done - self._saved_at - interval) < 0:
             return None
         patience = first / 3 if ledger.pending else first  # Then some step is nearly always urgent.
-        if overdue < patience and any(account.step.is_urgent() for account in self._accounts):
+        if overdue < patience and any(step.is_urgent() for step in self.steps):
             return None
         self._measure_progress()
         steps = [[a.clock - self._now, a.progress, a.step.state()] for a in self._accounts]

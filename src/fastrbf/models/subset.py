@@ -6,7 +6,7 @@ import numpy as np
 
 from fastrbf._types import Array, IntArray
 from fastrbf.evaluations.ledger import Ledger
-from fastrbf.models.gp.thinning import apart
+from fastrbf.models.thinning import apart
 from fastrbf_kernels.neighbours.closest import closest
 
 _SHARE_KEPT = 0.8  # When it is full.

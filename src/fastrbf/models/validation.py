@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist
 
 from fastrbf._types import Array, BoolArray
 from fastrbf.models.gp.surface import Surface
-from fastrbf.models.gp.thinning import spaced
+from fastrbf.models.thinning import spaced
 
 
 @dataclass(frozen=True)

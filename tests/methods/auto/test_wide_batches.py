@@ -7,7 +7,7 @@ from scipy.stats import special_ortho_group
 
 import fastrbf
 from fastrbf import Categorical, Integer, Ordinal, Real
-from fastrbf.methods.cmaes import ranking
+from fastrbf.methods.cmaes import Evolutions, ranking
 from fastrbf.methods.cmaes.evolution import Evolution
 from fastrbf.models.subset import SpreadSubset
 
@@ -137,8 +137,8 @@ def test_eight_workers_leave_a_descent_the_rounds_that_it_needs():
 
 
 def test_one_evolution_serves_workers_that_finish_one_by_one(monkeypatch):
-    started, start = [], Evolution.__init__
-    monkeypatch.setattr(Evolution, "__init__", lambda *given: started.append(start(*given)))
+    started, start = [], Evolutions._start
+    monkeypatch.setattr(Evolutions, "_start", lambda *given: started.append(1) or start(*given))
     optimizer = fastrbf.Optimizer(BOX, seed=0)
     running = list(optimizer.ask(100))
     for _ in range(300):

@@ -13,8 +13,8 @@ from fastrbf.models.gp.learning import first_guess
 from fastrbf.models.gp.likelihood import Deviance
 from fastrbf.models.gp.model import separate_groups
 from fastrbf.models.gp.readings import Readings
-from fastrbf.models.gp.thinning import apart, best_and_spread, spaced
 from fastrbf.models.gp.transform import Transform, centred
+from fastrbf.models.thinning import apart, best_and_spread, spaced
 from fastrbf.space import Space
 from fastrbf_kernels.gp.likelihood import MINUS_INVERSE
 

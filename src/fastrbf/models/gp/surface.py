@@ -9,9 +9,9 @@ from fastrbf._types import Array, IntArray
 from fastrbf.models.gp.coordinates import Coordinates
 from fastrbf.models.gp.model import OutputModel, Posterior, separate_groups
 from fastrbf.models.gp.readings import group_rows
-from fastrbf.models.gp.thinning import best_and_spread, spaced
 from fastrbf.models.gp.ties import tied_variables
 from fastrbf.models.gp.transform import LARGEST_VALUE
+from fastrbf.models.thinning import best_and_spread, spaced
 
 
 @dataclass(frozen=True)
