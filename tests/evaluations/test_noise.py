@@ -118,3 +118,12 @@ def test_a_front_holds_estimates(noisy):
     assert np.median(errors) < 0.12  # About 0.04. Lucky readings err by 0.28.
     assert (np.diff(result.front.fun, axis=0) > 0).all()
     assert result.fun.tolist() in result.front.fun.tolist() and result.fun_std.shape == (2,)
+
+
+def test_smooth_waves_that_workers_sample_coarsely_cost_no_repeat():
+    def waves(x):
+        return np.square(x - 0.3).sum() + 0.1 * np.sin(9 * x).sum()
+
+    keywords = {"max_evals": 60, "batch_size": 4}
+    runs = [fastrbf.minimize(waves, [(-1, 1)] * 3, seed=seed, **keywords) for seed in range(10)]
+    assert sum(map(repeats, runs)) <= 2

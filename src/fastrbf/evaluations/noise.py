@@ -13,7 +13,7 @@ class DetectionTuning:
     """What scatter counts."""
 
     least_noise: float = 1e-7  # Of the first values' spread. Less is a solver's own rounding.
-    least_roughness: float = 0.03  # Of the variation near the best point.
+    least_roughness: float = 0.22  # Of the variation near the best point.
     max_terms: int = 150  # Of a polynomial.
 
 
@@ -26,14 +26,20 @@ def readings_differ(ledger: Ledger, first: int, second: int) -> bool:
     return bool((np.abs(one - other) > _resolution(ledger)).any())
 
 
-def looks_rough(ledger: Ledger) -> bool:
-    """Whether, for some value of the goal, no low polynomial explains it near the best point."""
+def looks_rough(ledger: Ledger, within: float = 1.0) -> bool:
+    """Whether, for some value of the goal, no low polynomial explains it near the best point.
+
+    That takes enough evaluations `within` a share of the cube's diagonal.
+    """
     usable, dim = np.flatnonzero(~ledger.failed), ledger.space.dim
     if ledger.best is None or len(usable) <= 2 * (len(ledger.space.free) + 1):
         return False
     offsets = ledger.u[usable] - ledger.u[ledger.best]
     order = np.argsort(np.vecdot(offsets, offsets), kind="stable")
     resolution, spare = _resolution(ledger), max(3, dim // 2)
+    farthest = offsets[order[: dim + 1 + spare][-1]]
+    if farthest @ farthest > within**2 * dim:
+        return False
     unexplained = np.ones(len(resolution), dtype=bool)
     for degree, terms in enumerate([1, dim + 1, 2 * dim + 1, (dim + 1) * (dim + 2) // 2]):
         if terms + spare > len(order) or (degree > 1 and terms > TUNING.max_terms):
@@ -45,7 +51,7 @@ def looks_rough(ledger: Ledger) -> bool:
         i, j = np.triu_indices(dim) if degree == 3 else np.diag_indices(dim)
         basis = np.column_stack([np.ones(len(Z)), Z, Z[:, i] * Z[:, j]])[:, :terms]
         misfits = np.abs(values - basis @ np.linalg.lstsq(basis, values)[0]).max(axis=0)
-        usual = np.median(np.abs(values), axis=0)
+        usual = np.abs(values).mean(axis=0)
         unexplained &= misfits > np.maximum(resolution, TUNING.least_roughness * usual)
     return bool(unexplained.any())
 

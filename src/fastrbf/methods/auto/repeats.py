@@ -16,6 +16,7 @@ class RepeatTuning:
     """When a reading is doubted."""
 
     first_test: float = 6.0  # For noise, in evaluations per d + 1.
+    near: float = 0.03  # Until twice as many, wider waves than this share of the box are no sign.
     last_test: float = 4.0  # A smaller budget cannot spare its last evaluation for that.
     outlier: float = 4.0  # Deviations by which a reading must stand alone.
     replicates: int = 4  # To learn the noise.
@@ -45,9 +46,11 @@ class NoiseTest(Step):
         # Under noise a front never stalls.
         stalls = done >= self._next_look and (misses > unit or ledger.goal.n_objectives > 1)
         ends = context.left <= 1 and misses > 1 and done >= TUNING.last_test * unit
-        if stalls or ends or (context.target is not None and context.is_at_target):
-            self._looked_at, self._next_look = done, 1.2 * done
-            self._is_due = looks_rough(ledger)
+        ends |= context.is_at_target
+        if stalls or ends:
+            self._looked_at, self._next_look = done, 1.1 * done
+            can_wait = not ends and done < 2 * TUNING.first_test * unit
+            self._is_due = looks_rough(ledger, TUNING.near if can_wait else 1.0)
 
     def is_urgent(self) -> bool:
         """See `Step`."""
