@@ -5,7 +5,6 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from fastrbf.models.eigen import eigenpairs
-from fastrbf_kernels.linalg.eigen import WORK_SHAPE, decompose
 
 SPECTRA = {
     "spread": lambda rng, size: rng.normal(size=size),
@@ -36,14 +35,6 @@ def test_pairs_are_orthonormal_and_those_of_numpy(size, kind, turn, scale, seed)
     assert_allclose(values / scale, np.linalg.eigvalsh(matrix), rtol=0, atol=rounding)
     assert_allclose(vectors @ vectors.T, np.eye(size), atol=1e-13)
     assert_allclose((vectors.T * (values / scale)) @ vectors, matrix, rtol=0, atol=rounding)
-
-
-@pytest.mark.parametrize("kind", SPECTRA)
-def test_the_kernel_converges_without_lapack(kind):
-    rng = np.random.default_rng(0)
-    for size in range(1, 17):
-        matrix = symmetric(rng, SPECTRA[kind](rng, size), 10)
-        assert decompose(matrix, np.zeros(WORK_SHAPE), np.empty(size), np.empty((size, size)))
 
 
 @pytest.mark.parametrize("size", [3, 20])

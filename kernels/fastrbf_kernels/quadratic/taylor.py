@@ -74,7 +74,6 @@ def factorise(
     offsets: Array,
     changes: Array,
     roughness: float,
-    nugget: float,
     isotropy: float,
     prior: Array,
     shared: int,
@@ -84,8 +83,7 @@ def factorise(
     """Write U, where UᵀU is the covariance of the changes at the offsets.
 
     With t an inner product of offsets, that is Σ series[k]·t^(k + 1) for k < 4, and on the diagonal
-    also Σ series[4 + k]·t^(k + 3). To it comes `isotropy` times the two squared lengths. Changes
-    from one noisy value share its noise.
+    also Σ series[4 + k]·t^(k + 3). To it comes `isotropy` times the two squared lengths.
 
     `upper` is zero and has whole blocks as columns. Right of U come U⁻ᵀ times the offsets, and
     times each row of `changes`. Below it are rows for the offsets by coordinate, for their squared
@@ -122,14 +120,14 @@ def factorise(
                 entries = load_panel(upper, i * stride + block)
                 s = -keep_first(entries, count - block)
                 entries += s
-                s = fma(s, fma(s, fma(s, fma(s, fourth, w), 1.0), first), nugget)
+                s = s * fma(s, fma(s, fma(s, fourth, w), 1.0), first)
                 s = fma(load_panel(upper, lengths + block), isotropy * at(upper, lengths + i), s)
                 store(upper, i * stride + block, entries + keep_first(s, count - block))
             subtract_rows(upper, top, count, block, upper, upper, 0, top)
         for i in range(top, end):
             t = at(upper, lengths + i)
-            own = nugget + t * t * t * (own3 + t * (own4 + t * own5))
-            rounding = 1e-13 * (nugget + t * (first + t * (1 + isotropy + t * (w + t * fourth))))
+            own = t * t * t * (own3 + t * (own4 + t * own5))
+            rounding = 1e-13 * t * (first + t * (1 + isotropy + t * (w + t * fourth)))
             pivot = pivot_of(upper, top, i) + own + rounding
             if not 0 < pivot < math.inf:
                 return math.inf

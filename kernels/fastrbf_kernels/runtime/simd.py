@@ -31,8 +31,6 @@ BLOCK = 2 * PANEL
 """Four registers: as many points as pass through exp or log without running out of registers."""
 WIDE = 32
 """Enough independent lanes to hide the latency of a long formula."""
-ROW = 16
-"""A whole row of a small matrix."""
 
 _DOUBLE, _INT32, _INT64 = ir.DoubleType(), ir.IntType(32), ir.IntType(64)
 
@@ -138,7 +136,6 @@ fill_pair = _makers(2)[1]
 load_panel, fill_panel = _makers(PANEL)
 load_block, fill_block = _makers(BLOCK)
 load_wide, fill_wide = _makers(WIDE)
-load_row, fill_row = _makers(ROW)
 
 
 @intrinsic

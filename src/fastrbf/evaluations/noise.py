@@ -26,34 +26,44 @@ def readings_differ(ledger: Ledger, first: int, second: int) -> bool:
     return bool((np.abs(one - other) > _resolution(ledger)).any())
 
 
-def looks_rough(ledger: Ledger, within: float = 1.0) -> bool:
+def looks_rough(ledger: Ledger, within: float = 1.0) -> bool | None:
     """Whether, for some value of the goal, no low polynomial explains it near the best point.
 
-    That takes enough evaluations `within` a share of the cube's diagonal.
+    None without enough evaluations `within` a share of the cube's diagonal.
     """
     usable, dim = np.flatnonzero(~ledger.failed), ledger.space.dim
     if ledger.best is None or len(usable) <= 2 * (len(ledger.space.free) + 1):
-        return False
-    offsets = ledger.u[usable] - ledger.u[ledger.best]
-    order = np.argsort(np.vecdot(offsets, offsets), kind="stable")
-    resolution, spare = _resolution(ledger), max(3, dim // 2)
-    farthest = offsets[order[: dim + 1 + spare][-1]]
-    if farthest @ farthest > within**2 * dim:
-        return False
-    unexplained = np.ones(len(resolution), dtype=bool)
-    for degree, terms in enumerate([1, dim + 1, 2 * dim + 1, (dim + 1) * (dim + 2) // 2]):
-        if terms + spare > len(order) or (degree > 1 and terms > TUNING.max_terms):
-            break
+        return None
+    offsets, spare = ledger.u[usable] - ledger.u[ledger.best], max(3, dim // 2)
+    squares = np.vecdot(offsets, offsets)
+    order = squares.argsort(kind="stable")
+    if squares[order[: dim + 1 + spare][-1]] > within**2 * dim:
+        return None
+    unexplained, resolution = np.True_, None
+    for terms in ((dim + 1) * (dim + 2) // 2, 2 * dim + 1, dim + 1, 1):
+        if terms + spare > len(order) or terms > max(TUNING.max_terms, dim + 1):
+            continue
         near = order[: terms + spare]
         values = _values(ledger, usable[near])
         values -= values[0]
-        Z = offsets[near] / (np.abs(offsets[near]).max(initial=0.0) or 1.0)
-        i, j = np.triu_indices(dim) if degree == 3 else np.diag_indices(dim)
-        basis = np.column_stack([np.ones(len(Z)), Z, Z[:, i] * Z[:, j]])[:, :terms]
-        misfits = np.abs(values - basis @ np.linalg.lstsq(basis, values)[0]).max(axis=0)
-        usual = np.abs(values).mean(axis=0)
-        unexplained &= misfits > np.maximum(resolution, TUNING.least_roughness * usual)
-    return bool(unexplained.any())
+        misfits = _misfits(offsets[near], values, terms)
+        unexplained &= misfits > TUNING.least_roughness * np.abs(values).mean(axis=0)
+        if unexplained.any():
+            resolution = _resolution(ledger) if resolution is None else resolution
+            unexplained &= misfits > resolution
+        if not unexplained.any():
+            return False
+    return True
+
+
+def _misfits(offsets: Array, values: Array, terms: int) -> Array:
+    """The largest residual of each column, after the first terms of 1, xᵢ, xᵢ² and xᵢxⱼ."""
+    Z = offsets / (np.abs(offsets).max(initial=0.0) or 1.0)
+    columns = [np.ones((len(Z), 1)), Z, Z * Z]
+    if terms > 2 * Z.shape[1] + 1:
+        columns += [Z[:, i, None] * Z[:, :i] for i in range(1, Z.shape[1])]
+    basis = np.concatenate(columns, axis=1)[:, :terms]
+    return np.abs(values - basis @ np.linalg.lstsq(basis, values)[0]).max(axis=0)
 
 
 def _values(ledger: Ledger, indices: np.ndarray) -> Array:
@@ -64,5 +74,6 @@ def _values(ledger: Ledger, indices: np.ndarray) -> Array:
 
 def _resolution(ledger: Ledger) -> Array:
     values = _values(ledger, np.flatnonzero(~ledger.failed)[: 2 * (ledger.space.dim + 1)])
-    spread = np.median(np.abs(values - np.median(values, axis=0)), axis=0)
-    return np.maximum(TUNING.least_noise * spread, 1e-12 * np.median(np.abs(values), axis=0))
+    middle = np.sort(values, axis=0)[len(values) // 2]
+    spread = np.sort(np.abs(values - middle), axis=0)[len(values) // 2]
+    return np.maximum(TUNING.least_noise * spread, 1e-12 * np.abs(middle))

@@ -28,7 +28,7 @@ class AcquisitionTuning:
     """Counts are in points."""
 
     max_pending: int = 64  # Each enlarges the model.
-    max_pending_when_wide: int = 8  # Once a batch is more than a step could fill.
+    max_pending_when_wide: int = 6  # Once a batch is more than a step could fill.
     # In a long run one evaluation changes little, so a search gives a point for every so many.
     evaluations_per_point: int = 100
     max_points: int = 12
@@ -91,7 +91,7 @@ class AcquisitionStep(Step):
     def _search(self) -> list[Array]:
         context, pending = self._context, self._ledger.pending
         self._own = [row for row in self._own[-TUNING.max_pending :] if row in pending]
-        believed = list(pending) if context.width <= TUNING.max_pending else self._own[:]
+        believed = list(pending) if context.width <= self._width else self._own[:]
         if (model := self._model.update(context, believed if self._share else [])) is None:
             return []
         self._spacing, score = model.spacing, next(self._acquisitions)(model)

@@ -29,7 +29,7 @@ class Step(ABC):
         """An admissible point that is not yet taken. None leaves the turn to another step."""
 
     def review(self) -> None:  # noqa: B027
-        """Take in new evaluations. This comes before each point, whichever step will choose it."""
+        """Take in new evaluations. This comes before each batch, whichever steps will fill it."""
 
     def capacity(self) -> float:
         """How many of its points may be pending at once. 0 while it is idle."""

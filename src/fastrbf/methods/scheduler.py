@@ -48,6 +48,9 @@ class Scheduler(Step):
         self.steps = [step for _, step in steps]
         self._owners: dict[Row, _Account] = {}
         self._now = 0.0
+        self._situation: tuple = ()  # Within a batch it stays the same,
+        self._wanted = 0  # and fewer points are wanted each time.
+        self._open: list[_Account] = []  # Those that have not yet filled their part of it.
         self._read = self._saved_at = len(self._ledger)
         self._best = self._ledger.best
         self.state_format = "steps 1: " + ", ".join(type(step).__name__ for step in self.steps)
@@ -55,18 +58,21 @@ class Scheduler(Step):
 
     def propose(self) -> Proposal | None:
         """The next point. Raises `Converged` once every step does."""
-        if self._read < len(self._ledger):
+        context = self._context
+        situation = len(self._ledger), context.width, context.left > 1
+        if situation != self._situation or context.wanted >= self._wanted:
+            self._situation, self._open = situation, self._accounts[:]
             self._measure_progress()
-        waiting = []
-        for account in self._accounts:
-            account.step.review()
+            for step in self.steps:
+                step.review()
+        waiting, self._wanted = [], context.wanted
+        for account in self._open[:]:
             if not account.step.is_urgent():
                 waiting.append(account)
             elif self._has_room(account) and (proposal := account.step.propose()) is not None:
                 return self._charge(account, proposal)
-        turns = [
-            (not a.step.share(), max(a.clock, self._now), a) for a in waiting if self._has_room(a)
-        ]
+        now = self._now
+        turns = [(not a.step.share(), max(a.clock, now), a) for a in waiting if self._has_room(a)]
         ended: list[Converged] = []
         for is_spare, clock, account in sorted(turns, key=lambda turn: turn[:2]):
             self._now = self._now if is_spare else clock
@@ -111,8 +117,10 @@ class Scheduler(Step):
 
     def _has_room(self, account: _Account) -> bool:
         capacity = account.step.capacity()
-        if account.rows and len(account.rows) >= capacity:  # Some may have been cancelled.
+        if 0 < capacity <= len(account.rows):  # Some may have been cancelled.
             account.rows = {row for row in account.rows if row in self._ledger.pending}
+            if len(account.rows) >= capacity:
+                self._open.remove(account)
         return len(account.rows) < capacity
 
     def _charge(self, account: _Account, proposal: Proposal | None) -> Proposal | None:

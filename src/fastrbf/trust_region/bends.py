@@ -32,7 +32,7 @@ class BentRows(NamedTuple):
 
 
 def likeliest_bends(
-    offsets: Array, prior: tuple[float, float, float], natural: Array, rows: BentRows
+    offsets: Array, prior: tuple[float, float], natural: Array, rows: BentRows
 ) -> BentRows:
     """Map the last rows, one for each `natural` bend, as fits best under a factor's `prior`.
 

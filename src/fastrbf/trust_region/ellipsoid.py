@@ -25,12 +25,10 @@ TUNING = EllipsoidTuning()
 class Ellipsoid:
     """Steps s with ‖z‖ ≤ 1, where z = s @ `inverse` and s = z @ `axes`.
 
-    `extent` holds the half widths of the bounding box, from `narrowest` to `widest`. `size` is the
-    product of all scalings.
+    `extent` holds the half widths of the bounding box, from `narrowest` to `widest`.
     """
 
     def __init__(self, dim: int, radius: float | Array) -> None:
-        self.size = 1.0
         self.reshape(radius * np.eye(dim), np.eye(dim) / radius)
 
     def reshape(self, axes: Array, inverse: Array) -> None:
@@ -47,7 +45,7 @@ class Ellipsoid:
         if factor > 1 and factor * self.widest > 1:
             factor = min(factor, max(np.sqrt(np.square(self.inverse).sum(axis=0).max()), 1.0))
         self.axes, self.inverse = self.axes * factor, self.inverse / factor
-        self.extent, self.size = self.extent * factor, self.size * factor
+        self.extent = self.extent * factor
         self.narrowest, self.widest = self.narrowest * factor, self.widest * factor
 
     def align(self, hessian: Array, gain: float, pace: float = 1.0) -> None:

@@ -31,11 +31,9 @@ class LocalModelTuning:
     max_roughness: float = 3.0
     many_points: int = 60
     fits_unrivalled: int = 5  # With many points, after a roughness has beaten both its neighbours.
-    first_nuggets: tuple[float, ...] = (1e-2, 1.0, 1e2, 1e4)
-    nugget_step: float = 5.0
     fits_before_coordinates_settle: int = 4  # Then the others are tried at every third.
     max_bent_rows: int = 100  # More are limits on a curve, and too slow to try one by one.
-    min_evidence: float = 2.0  # In deviance: for other coordinates, and for keeping a nugget.
+    min_evidence: float = 2.0  # In deviance: for other coordinates.
 
 
 TUNING = LocalModelTuning()
@@ -78,8 +76,8 @@ class RowModels(NamedTuple):
         return np.sqrt(np.vecdot(curved, curved) / curved.shape[1]) * self.factor.error(z)
 
 
-_Setting: TypeAlias = tuple[float, float, LocalRegion, float]
-"""A roughness, a nugget, the region whose coordinates to use, and a handicap on the deviance."""
+_Setting: TypeAlias = tuple[float, LocalRegion, float]
+"""A roughness, the region whose coordinates to use, and a handicap on the deviance."""
 
 
 class LocalModel:
@@ -93,17 +91,12 @@ class LocalModel:
         self._structures = Structures(ledger) if has_functions else None
         self._roughness, self._fits = TUNING.first_roughness, 0
         self._steady_fits = 0  # In a row, since the roughness changed or its rivals last came due.
-        self._nugget, self._noise_is_new = 0.0, False  # The former for a region of size 1.
         # The region follows a lone objective's Hessian, which so tends to a multiple of I in z.
         is_lone = not (goal.composite or ledger.n_modelled)
         self._isotropy = TUNING.isotropy if is_lone else 0.0
         coefficients = (dim + 1) * (dim + 2) // 2
         wanted = TUNING.points_per_coefficient * coefficients
         self._neighbours = Neighbours(ledger, dim, min(wanted, max(TUNING.max_points, 3 * dim)))
-
-    def expect_noise(self) -> None:
-        """Let the next fit look for noise of any size."""
-        self._noise_is_new = True
 
     def fit(self, centre: int, region: LocalRegion, free: BoolArray) -> RowModels | None:
         """The models about an evaluation. Their region may have other coordinates."""
@@ -120,7 +113,7 @@ class LocalModel:
         origin, size = 0.0, abs(values.item(0))
         if not rows.composite:
             origin, values[0] = table.item(0, 0) if size else 0.0, 0.0
-        settings, natural = [(self._roughness, self._nugget / region.size**4, region, 0.0)], None
+        settings, natural = [(self._roughness, region, 0.0)], None
         if count > dim or count > np.count_nonzero(free):  # Any setting fits fewer points.
             settings += self._rivals(settings[0], offsets)
             if 0 < width - k <= TUNING.max_bent_rows:
@@ -128,10 +121,10 @@ class LocalModel:
                 natural = natural if rows.composite else np.append(1 / (size or math.inf), natural)
         fitted = plain = BentRows(None, values, changes)
         least, best, own = math.inf, None, None
-        for roughness, nugget, trial, handicap in settings:
+        for roughness, trial, handicap in settings:
             if trial is not region:
                 offsets = trial.offsets(self._ledger.u[indices[1:]])
-            prior = roughness, nugget, self._isotropy
+            prior = roughness, self._isotropy
             if natural is not None and trial is not own:  # Bends go with the coordinates.
                 fitted, own = likeliest_bends(offsets, prior, natural, plain), trial
             changes = fitted.changes
@@ -141,33 +134,25 @@ class LocalModel:
                 changes = factor.imputed(changes)
             factor = TaylorFactor(offsets, changes, *prior, k, fitted.deviance)
             if (deviance := factor.deviance + handicap) < least:
-                least, best = deviance, (roughness, nugget, trial, fitted, factor)
+                least, best = deviance, (roughness, trial, fitted, factor)
         if best is None:
             return None
-        roughness, nugget, region, (bends, values, _, _), factor = best
+        roughness, region, (bends, values, _, _), factor = best
         self._steady_fits *= roughness == self._roughness
-        self._roughness, self._nugget = roughness, nugget * region.size**4
+        self._roughness = roughness
         return RowModels(rows, region, origin, unit, bends, values, *factor.derivatives(), factor)
 
     def _rivals(self, setting: _Setting, offsets: Array) -> Iterator[_Setting]:
         """Other settings to try, other coordinates last. One of each kind will do."""
         self._fits += 1
-        roughness, nugget, region, _ = setting
+        roughness, region, _ = setting
         direction = 1 if self._fits % 2 else -1
         other = roughness * TUNING.roughness_step**direction
         # Among many points, one more seldom changes the likeliest roughness.
         period = 2 + TUNING.fits_unrivalled * (len(offsets) > TUNING.many_points)
         self._steady_fits = self._steady_fits % period + 1
         if self._steady_fits <= 2 and TUNING.min_roughness <= other <= TUNING.max_roughness:
-            yield other, nugget, region, 0.0
-        if nugget:
-            yield roughness, nugget * TUNING.nugget_step**-direction, region, 0.0
-            yield roughness, 0.0, region, -TUNING.min_evidence
-        if self._noise_is_new:
-            self._noise_is_new = False
-            typical = offsets[: offsets.shape[1] + 1][-1]  # The last that a linear model needs.
-            for share in TUNING.first_nuggets:
-                yield TUNING.first_roughness, share * float(typical @ typical) ** 2, region, 0.0
+            yield other, region, 0.0
         coordinates = region.coordinates
         due = self._fits <= TUNING.fits_before_coordinates_settle or self._fits % 3 == 0
         if (
@@ -176,4 +161,4 @@ class LocalModel:
             and (self._rows.composite or self._ledger.n_modelled)
         ):
             changed = region.in_coordinates(coordinates.opposite)
-            yield roughness, nugget, changed, TUNING.min_evidence
+            yield roughness, changed, TUNING.min_evidence

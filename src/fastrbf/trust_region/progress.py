@@ -18,9 +18,6 @@ class ProgressTuning:
     min_violation_fall: float = 0.1  # Per window, to count as progress towards feasibility.
     first_points: float = 3.0  # Mostly its stencil, where misses mean nothing.
     max_misses: float = 1.0  # In a row. One more, and the descent has stalled.
-    settled_move: float = 0.02  # Per window, as a share of the way from the start.
-    settled_gain: float = 1e-3  # Likewise of the gain since the start.
-    slow_rate: float = 0.03  # The last window's share of the gain of the last two.
     min_bound_gap_closed: float = 0.1  # Per window, or the basin's floor lies above the bound.
     tolerance_near_bound: float = 1e-3  # As a share of the usual one.
     final_evaluations: float = 8.0  # Of the budget: they finish the best basin, whatever its floor.
@@ -78,22 +75,10 @@ class TrackedDescent:
         return math.inf if math.isnan(before) else abs(before - ledger.y.item(new))
 
     def is_slow(self) -> bool:
-        """Whether it keeps missing, or has settled in its place and value yet converges slowly."""
+        """Whether it keeps missing."""
         centres, misses = self._centres, int(TUNING.max_misses * self.unit) + 1
-        if (
-            len(centres) > max(misses, TUNING.first_points * self.unit)
-            and centres[-misses - 1] == centres[-1]
-        ):
-            return True
-        last, both = self.gain(), self.gain(2)
-        if both == math.inf or last < TUNING.slow_rate * both:
-            return False
-        u, y = self._ledger.u, self._ledger.y
-        if not last <= TUNING.settled_gain * abs(y.item(centres[0]) - y.item(centres[-1])):
-            return False
-        here = u[centres[-1]].tolist()
-        way = math.dist(u[centres[0]].tolist(), here)
-        return math.dist(u[centres[-self._window - 1]].tolist(), here) <= TUNING.settled_move * way
+        is_under_way = len(centres) > max(misses, TUNING.first_points * self.unit)
+        return is_under_way and centres[-misses - 1] == centres[-1]
 
     def ends_above_the_bound(self) -> bool:
         """Whether at its pace it will stay well above a known lower bound."""

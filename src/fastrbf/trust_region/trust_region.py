@@ -9,12 +9,12 @@ import numpy as np
 from fastrbf._types import Array, BoolArray
 from fastrbf.evaluations.context import Context
 from fastrbf.models.failure import NearbyFailures
+from fastrbf.space.domains import CandidateTable
 from fastrbf.space.repair import snap_and_project
 from fastrbf.trust_region.geometry import geometry_point, point_near
 from fastrbf.trust_region.model import LocalModel
 from fastrbf.trust_region.penalty import ranks_before
 from fastrbf.trust_region.region import LocalRegion
-from fastrbf.trust_region.resolution import Resolution
 from fastrbf.trust_region.step import ModelStep, best_step
 from fastrbf.trust_region.trials import Trials
 
@@ -34,7 +34,6 @@ class TrustRegionTuning:
     factor_without_step: float = 0.2
     factor_without_lattice_step: float = 0.6
     factor_after_failure: float = 0.7  # Of a point that was no step.
-    factor_at_ripple: float = 10.0
     jacobian_pace: float = 0.6  # At which the shape follows a Jacobian, against a Hessian.
     min_jacobian_curvature: float = 1e-6  # As a share of the sum.
 
@@ -59,10 +58,7 @@ class TrustRegion:
         self.converged, self.predicted_gain = False, math.inf
         self.trials: Trials[Trial] = Trials()
         self._model = LocalModel(context.ledger, len(region.axes))
-        self._failures, self._resolution = (
-            NearbyFailures(context.ledger),
-            Resolution(len(region.axes)),
-        )
+        self._failures = NearbyFailures(context.ledger)
         self._step: ModelStep | None = None
         self._fitted_at, self._missed = -1, False
         # The last step's length, if it went to the model's own minimum and was borne out.
@@ -75,8 +71,7 @@ class TrustRegion:
             gain = math.nan if step is None else step.penalty.gain(trial.origin, index)
             current = step is not None and step is self._step and trial.origin == self.centre
             improves = gain > 0 if current else self.improves(index)
-            if not self._failures.note(failed):
-                self._resolution.note_tie()
+            self._failures.note(failed)
             if step is not None:
                 self._judge(step, gain)
             elif trial.is_pattern_move and improves:
@@ -87,7 +82,7 @@ class TrustRegion:
                 self._move_to(index)
 
     def _judge(self, step: ModelStep, gain: float) -> None:
-        ratio, fit = gain / step.gain, step.penalty.fit
+        ratio = gain / step.gain
         self._distance_left = math.inf
         if step.length < 0.9 and 0.5 < ratio < 1.5:
             self._distance_left = max(map(abs, (step.u - step.penalty.centre).tolist()))
@@ -100,10 +95,6 @@ class TrustRegion:
             self._distance_left, self._missed = math.inf, False
         else:
             self._missed = not self.region.resize(ratio, step.length)
-        predicted, gain = step.gain * fit.merit_unit, gain * fit.merit_unit
-        if gain > -math.inf and self._resolution.sees_ripple(self.region, predicted, gain):
-            self.region.scale(TUNING.factor_at_ripple)
-            self._model.expect_noise()
 
     def propose(self) -> Array | None:
         """The next point. None once it has converged, or has no use for another just now."""
@@ -119,6 +110,8 @@ class TrustRegion:
             self._fitted_at = len(self._ledger)
             if (u := self._attempt(free)) is not None:
                 return u
+            if isinstance(self._space, CandidateTable) and not (self._step and self._step.length):
+                break  # The nearest row is the centre's own, and a smaller region holds no other.
             if not self.trials:
                 real = True in self._space.continuous
                 self.region.scale(
@@ -151,8 +144,8 @@ class TrustRegion:
         return near
 
     def is_within(self, distance: float) -> bool:
-        """Whether the minimum is found to within a distance in the unit cube, or the resolution."""
-        if self.converged or self._resolution.reached:
+        """Whether the minimum is found to within a distance in the unit cube."""
+        if self.converged:
             return True
         small = self._distance_left < distance or self.region.widest < distance / 10
         return small and self._ledger.violation.item(self.centre) == 0

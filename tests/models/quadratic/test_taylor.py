@@ -38,21 +38,18 @@ def test_a_quadratic_is_recovered_and_the_smoothest_explanation_is_likeliest(dim
 
 
 @pytest.mark.parametrize("isotropy", [0.0, 2.0])
-@given(st.integers(1, 4), st.integers(1, 9), st.sampled_from([0.0, 0.1]), st.integers(0, 99))
-def test_the_kernels_agree_with_a_dense_posterior(isotropy, dim, outputs, nugget, seed):
+@given(st.integers(1, 4), st.integers(1, 9), st.integers(0, 99))
+def test_the_kernels_agree_with_a_dense_posterior(isotropy, dim, outputs, seed):
     rng = np.random.default_rng(seed)
     Z, changes = by_length(rng.standard_normal((8, dim))), rng.standard_normal((outputs, 8))
     inner = Z @ Z.T
     t = inner.diagonal()
     v, w = TUNING.gradient * max(t[dim], 1), 0.5**2 / t[dim]
-    K = v * inner + inner**2 + w * inner**3 + TUNING.quartic * w**2 * inner**4 + nugget
+    K = v * inner + inner**2 + w * inner**3 + TUNING.quartic * w**2 * inner**4
     K += isotropy * np.outer(t, t)
-    K += np.diag(nugget + t**2 * np.polyval([*TUNING.remainder[::-1], 0], w * t))
+    K += np.diag(t**2 * np.polyval([*TUNING.remainder[::-1], 0], w * t))
     K += 1e-13 * np.diag(K.diagonal())
-    weights, factor = (
-        np.linalg.solve(K, changes.T).T,
-        TaylorFactor(Z, changes, 0.5, nugget, isotropy),
-    )
+    weights, factor = (np.linalg.solve(K, changes.T).T, TaylorFactor(Z, changes, 0.5, isotropy))
     if np.linalg.cond(K) < 1e9:
         gradients, hessians = factor.derivatives()
         assert_allclose(gradients, v * weights @ Z, rtol=1e-4, atol=1e-4)
@@ -99,9 +96,7 @@ def test_an_output_with_gaps_gets_the_model_of_the_points_that_it_has():
 def test_few_outputs_get_the_models_that_they_would_among_many(dim, count, seed):
     rng = np.random.default_rng(seed)
     Z, changes = by_length(rng.normal(size=(count, dim))), rng.normal(size=(70, count))
-    models = (
-        TaylorFactor(Z, rows, 0.3, 1e-3, 2.0).derivatives() for rows in (changes[:3], changes)
-    )
+    models = (TaylorFactor(Z, rows, 0.3, 2.0).derivatives() for rows in (changes[:3], changes))
     for few, many in zip(*models, strict=True):
         assert_allclose(few, many[: len(few)], rtol=1e-6, atol=1e-7)
 
@@ -112,10 +107,10 @@ def test_a_factor_of_several_blocks_is_the_cholesky_factor(count):
     inner = Z @ Z.T
     t = inner.diagonal()
     v, w = TUNING.gradient * max(t[6], 1), 0.5**2 / t[6]
-    K = v * inner + inner**2 + w * inner**3 + TUNING.quartic * w**2 * inner**4 + 0.1
-    K += np.diag(0.1 + t**2 * np.polyval([*TUNING.remainder[::-1], 0], w * t))
+    K = v * inner + inner**2 + w * inner**3 + TUNING.quartic * w**2 * inner**4
+    K += np.diag(t**2 * np.polyval([*TUNING.remainder[::-1], 0], w * t))
     changes = np.random.default_rng(0).standard_normal((40, count))
-    factor = TaylorFactor(Z, changes, 0.5, 0.1)
+    factor = TaylorFactor(Z, changes, 0.5)
     assert_allclose(factor.cholesky, np.linalg.cholesky(K), atol=1e-7)
     assert_allclose(factor.whitened @ factor.cholesky.T, changes, atol=1e-9)
 

@@ -33,24 +33,27 @@ class NoiseTest(Step):
 
     def __init__(self, context: Context) -> None:
         self._context, self._ledger = context, context.ledger
-        self._next_look, self._looked_at = TUNING.first_test * context.unit, -1
+        self._next_look = TUNING.first_test * context.unit
         self._is_due = False
 
     def review(self) -> None:
         """See `Step`."""
         context, ledger, self._is_due = self._context, self._ledger, False
-        if not context.may_repeat or ledger.last_gain is None or self._looked_at == len(ledger):
+        if not context.may_repeat or ledger.last_gain is None:
             return
         done, unit = len(ledger), context.unit
         misses = done - 1 - ledger.last_gain
         # Under noise a front never stalls.
         stalls = done >= self._next_look and (misses > unit or ledger.goal.n_objectives > 1)
         ends = context.left <= 1 and misses > 1 and done >= TUNING.last_test * unit
-        ends |= context.is_at_target
+        ends |= context.target is not None and context.is_at_target
         if stalls or ends:
-            self._looked_at, self._next_look = done, 1.1 * done
             can_wait = not ends and done < 2 * TUNING.first_test * unit
-            self._is_due = looks_rough(ledger, TUNING.near if can_wait else 1.0)
+            is_rough = looks_rough(ledger, TUNING.near if can_wait else 1.0)
+            self._is_due, self._next_look = (
+                bool(is_rough),
+                (1.1 if is_rough is None else 1.6) * done,
+            )
 
     def is_urgent(self) -> bool:
         """See `Step`."""
@@ -66,6 +69,7 @@ class NoiseTest(Step):
 
     def propose(self) -> Proposal | None:
         """See `Step`."""
+        self._is_due = False
         return _repeat(self._ledger, self._ledger.best)
 
 

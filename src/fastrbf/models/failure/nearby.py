@@ -35,13 +35,10 @@ class NearbyFailures:
         self._ledger, self._caution = ledger, caution_so_far(ledger)
         self.model: FailureModel | None = None
 
-    def note(self, failed: bool) -> bool:
-        """Take in the outcome of a point. False if it failed in spite of the utmost caution."""
-        if not failed and self.model is None:
-            return True
-        before, self._caution = self._caution, caution_after(self._caution, failed)
-        in_vain = failed and self.model is not None and self._caution == before
-        return not in_vain
+    def note(self, failed: bool) -> None:
+        """Take in the outcome of a point."""
+        if failed or self.model is not None:
+            self._caution = caution_after(self._caution, failed)
 
     def update(self, centre: Array, metric: Callable[[], Array]) -> FailureModel | None:
         """Fit about a point, with distances the lengths of (u − centre) @ metric()."""

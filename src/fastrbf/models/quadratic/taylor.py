@@ -37,9 +37,9 @@ _FEW_OUTPUTS = 20  # With more, BLAS is faster than the kernels.
 class TaylorFactor:
     """The changes from a centre, a row for each output, at offsets sorted by their length.
 
-    `roughness` is the size of the cubic terms against the Hessian, and `nugget` the variance of
-    the noise in each value. `isotropy` is the variance of a multiple of the identity within the
-    Hessian, which one point can show where its entries take d².
+    `roughness` is the size of the cubic terms against the Hessian. `isotropy` is the variance of
+    a multiple of the identity within the Hessian, which one point can show where its entries take
+    d².
 
     `deviance` is −2 log likelihood of an average output, or ∞ if the covariance is singular. The
     first `shared` outputs have one scale. `extra` is added to the sum over the outputs, as for the
@@ -51,7 +51,6 @@ class TaylorFactor:
         offsets: Array,
         changes: Array,
         roughness: float,
-        nugget: float = 0.0,
         isotropy: float = 0.0,
         shared: int = 1,
         extra: float = 0.0,
@@ -62,7 +61,7 @@ class TaylorFactor:
         shape = size + 3, width + -width % PANEL
         self._upper = aligned_zeros(*shape) if size > _SMALL else np.zeros(shape)
         self.deviance = factorise(
-            offsets, changes, roughness, nugget, isotropy, _PRIOR, shared, extra, self._upper
+            offsets, changes, roughness, isotropy, _PRIOR, shared, extra, self._upper
         )
 
     @property
