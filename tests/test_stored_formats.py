@@ -126,3 +126,48 @@ def test_a_journal_with_the_facts_of_its_function(tmp_path):
     with pytest.raises(fastrbf.JournalError, match=r"args\[0\] was 2 and is now 3"):
         fastrbf.minimize(scaled, BOX, 3, journal=path, max_evals=4)
     assert fastrbf.minimize(scaled, BOX, 2, journal=path, max_evals=4).nfev == 4
+
+
+# Made with keywords that are refused today. Each was told `total` thrice, and has a point pending.
+SINCE_REFUSED = {
+    "impossible": "no point meets",
+    "rounded": "by what may be rounding",
+    "kept_design": "keep_feasible",
+    "labels": "unknown variable 'u'",
+    **dict.fromkeys(["kept_starts", "array_args", "truth_output", "truth_function"]),
+}
+
+
+def total(point):
+    x = list(point.values()) if isinstance(point, dict) else point
+    return [sum(x), x[0] > 0.5]
+
+
+@pytest.mark.parametrize(("name", "refusal"), SINCE_REFUSED.items())
+def test_stricter_checks_cost_no_stored_evaluation(name, refusal):
+    journal = fastrbf.read_journal(STORED / "since_refused" / f"{name}.jsonl")
+    optimizer = pickle.loads(pickle.dumps(unpickled(f"since_refused/{name}")))
+    for result in journal, optimizer.result():
+        assert result.nfev == 3 and not result.history.failed.any()
+        assert result.fun == pytest.approx(total(result.x)[0])
+    assert optimizer.result().history.feasible.any() == (name != "impossible")
+    (pending,) = optimizer.pending
+    optimizer.tell(pending, total(pending))
+    assert optimizer.result().nfev == 4 and not optimizer.done
+    if refusal:
+        with pytest.raises(ValueError, match=refusal):
+            optimizer.ask()
+    else:
+        assert sum(optimizer.ask()) <= (1 if name == "kept_starts" else 3)
+
+
+@pytest.mark.parametrize("name", SINCE_REFUSED)
+def test_such_a_journal_goes_on_with_mended_keywords(tmp_path, name):
+    path = shutil.copy(STORED / "since_refused" / f"{name}.jsonl", tmp_path)
+    bounds = dict.fromkeys("abc", (0, 1)) if name == "labels" else [(0, 1)] * 3
+    result = fastrbf.minimize(total, bounds, objective=0, max_evals=5, journal=path)
+    assert_array_equal(
+        result.history.x[:3],
+        fastrbf.read_journal(STORED / "since_refused" / f"{name}.jsonl").history.x,
+    )
+    assert result.nfev == 5

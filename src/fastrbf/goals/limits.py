@@ -72,6 +72,7 @@ class Limit(NamedTuple):
     low: Array
     high: Array
     tolerance: float | None = None
+    counts_truths: bool = False  # As 1 and 0, which is what they mean in pickles of format 2.
 
 
 class Limits(NamedTuple):

@@ -24,7 +24,7 @@ def truths(value: Any) -> BoolArray:
 
 def ambiguous(limit: Limit, is_truth: BoolArray) -> BoolArray:
     """Those of a limit's values that are truths, unless the limit plainly asks for True."""
-    return is_truth & np.resize(limit.low <= 0, len(is_truth))
+    return is_truth & np.resize((limit.low <= 0) & (not limit.counts_truths), len(is_truth))
 
 
 def objection(limit: Limit) -> str:

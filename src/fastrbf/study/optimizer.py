@@ -1,6 +1,5 @@
 """The public ask/tell optimiser."""
 
-import dataclasses
 import os
 import threading
 from collections.abc import Iterable, Mapping, Sequence
@@ -21,8 +20,8 @@ from fastrbf.study.reader import EvaluationReader
 from fastrbf.study.rounding import answered_row, answering_events
 from fastrbf.study.settings import keywords_for, read_settings
 from fastrbf.study.study import Study
+from fastrbf.study.unpickling import PICKLE_VERSION, restored_study, upgraded
 
-_PICKLE_VERSION = 3
 _PICKLED_AS_READ = ("method", "seed", "rng", "x0", "y0", "integrality", "cheap_oracle")
 
 
@@ -69,6 +68,9 @@ class Optimizer:
     >>> round(optimizer.result().x["heat"])
     61
     """
+
+    _begun_in = PICKLE_VERSION  # The format that gives its keywords their meaning.
+    _refusal: str | None = None  # Why an unpickled one cannot go on.
 
     def __init__(
         self,
@@ -118,6 +120,11 @@ class Optimizer:
         ndarray, dict or list
             The point as `fun` would get it. With `count`, an array of rows or a list of dicts.
         """
+        if self._refusal is not None:
+            raise ValueError(
+                f"the keywords of this unpickled Optimizer no longer pass: {self._refusal}. To go "
+                "on, give a new one the mended keywords and x0=optimizer.result().history."
+            )
         study = self._core
         wanted = 1 if count is None else whole_number(count, "count", minimum=1)
         with self._lock:
@@ -182,7 +189,7 @@ class Optimizer:
                 return True
             if study.ledger.pending:
                 return study.converged is not None or not study.has_budget
-            return study.peek() is None
+            return self._refusal is None and study.peek() is None
 
     def result(self) -> OptimizeResult:
         """Return the best point so far, with the history and a surrogate model."""
@@ -232,8 +239,9 @@ class Optimizer:
             "cheap_oracle": settings.cheap_cost and CheapOracle(cost=settings.cheap_cost),
         }
         return {
-            "version": _PICKLE_VERSION,
+            "version": PICKLE_VERSION,
             "keywords": keywords,
+            "begun_in": self._begun_in,
             "former_choices": space.former_choices,
             "starts": settings.starts,
             "given": [codec.write(told) for told in settings.given],
@@ -241,19 +249,6 @@ class Optimizer:
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if state["version"] > _PICKLE_VERSION:
-            raise ValueError(
-                f"this Optimizer was pickled in format version {state['version']}, and this "
-                f"fastrbf reads versions up to {_PICKLE_VERSION}: upgrade fastrbf"
-            )
-        self._keywords, self._lock = state["keywords"], threading.RLock()
-        if state["version"] < 3:  # False was the default then.
-            self._keywords["noisy"] = self._keywords.get("noisy") or None
-        settings = read_settings(**self._keywords)
-        for variable, choices in state.get("former_choices", {}).items():
-            for choice in choices:
-                settings.space.retire_choice(variable, choice)
-        read: Any = Codec(settings.space).read
-        given = tuple(map(read, state["given"]))
-        settings = dataclasses.replace(settings, starts=state["starts"], given=given)
-        self._core = Study(settings, stored=[read(record) for record in state["events"]])
+        state, self._lock = upgraded(state), threading.RLock()
+        self._keywords, self._begun_in = state["keywords"], state["begun_in"]
+        self._core, self._refusal = restored_study(state)
