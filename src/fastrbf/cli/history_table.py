@@ -4,6 +4,8 @@ import math
 from datetime import datetime
 from typing import Any
 
+import numpy as np
+
 from fastrbf.cli.display import named
 from fastrbf.cli.lab.experiments import result_ids
 from fastrbf.cli.problem.outputs import NOISE, VALUE
@@ -14,16 +16,20 @@ from fastrbf.study.snapshot import Snapshot
 
 def history_table(snapshot: Snapshot) -> list[list[Any]]:
     """A header and a row for each evaluation that has not been withdrawn."""
-    history, names = snapshot.result.history, list(snapshot.space.labels)
+    result, history, names = snapshot.result, snapshot.result.history, snapshot.space.labels
     times, ids = dict(enumerate(snapshot.contents.times)), result_ids(snapshot.events)
     told = [(i, e) for i, e in enumerate(standing(snapshot.events)) if isinstance(e, Told)]
     values = _values(history)
     notes: dict[str, Any] = {"id": [ids.get(id(event), "") for _, event in told]}
     if not all(map(math.isnan, noise := history.noise.tolist())):
         notes[NOISE] = ["" if math.isnan(level) else level for level in noise]
-    if "front" in snapshot.result:
-        front = {_key(snapshot.result.front, k) for k in range(len(snapshot.result.front))}
-        notes["front"] = [_key(history, k) in front for k in range(len(history))]
+    points, is_noisy = [named(entry.x) for entry in history], "fun_std" in result
+    if "front" in result:
+        front = set(_keys(result.front, is_noisy))
+        notes["front"] = [key in front for key in _keys(history, is_noisy)]
+    elif is_noisy:
+        best = named(result.x)
+        notes["estimate"] = [result.fun if point == best else "" for point in points]
     notes |= {
         "status": list(map(_state, history.failed, history.feasible, history.exact)),
         "phase": history.phase,
@@ -31,7 +37,6 @@ def history_table(snapshot: Snapshot) -> list[list[Any]]:
         "time": [_local_time(times.get(i, "")) for i, _ in told],
         "error": [error or "" for error in history.error],
     }
-    points = [named(entry.x) for entry in history]
     columns = {name: [point.get(name, "") for point in points] for name in names}
     columns |= {f"{key} (fastrbf)" if key in columns else key: v for key, v in values.items()}
     first, *rest = [(f"{key} (fastrbf)" if key in columns else key, v) for key, v in notes.items()]
@@ -50,8 +55,10 @@ def _values(history: History) -> dict[str, list[float]]:
     return columns | dict(zip(history.output_names, history.output_table.T.tolist(), strict=True))
 
 
-def _key(history: History, k: int) -> tuple[bytes, bytes, bool]:
-    return history.x[k].tobytes(), history.fun[k].tobytes(), bool(history.feasible[k])
+def _keys(history: History, is_noisy: bool) -> list[bytes]:
+    """Under noise a front holds estimates, so only its settings are found in the history."""
+    columns = [history.x] if is_noisy else [history.x, history.fun, history.feasible]
+    return [row.tobytes() for row in np.column_stack(columns)]
 
 
 def _local_time(stamp: str) -> datetime | str:

@@ -39,8 +39,7 @@ def library_keywords(
         for entry in problem.constraints
     ]
     keywords = {**problem.search, "bounds": bounds, "constraints": constraints}
-    if isinstance(keywords.get("method"), dict):
-        keywords["method"] = _method_options(keywords["method"])
+    keywords["method"] = _method(keywords.get("method", "auto"))
     for key in keywords.keys() & {"x0", "candidates"}:
         keywords[key] = _points(problem, key, bounds, say)
     return keywords | _goal(problem, measurements)
@@ -59,8 +58,10 @@ def _bounds(variable: Variable) -> Any:
     return kind(variable.low, variable.high, variable.log, step=variable.step, when=variable.when)
 
 
-def _method_options(table: dict[str, Any]) -> Any:
-    options = dict(table)
+def _method(given: Any) -> Any:
+    if isinstance(given, list):
+        return list(map(_method, given))
+    options = dict(given) if isinstance(given, dict) else {"name": given}
     method: Any = resolve_method(options.pop("name", "auto"))
     known = ["name", *(field.name for field in dataclasses.fields(method))]
     for key in options:

@@ -1,3 +1,4 @@
+import random
 from pathlib import Path
 
 import pytest
@@ -166,3 +167,40 @@ def test_weighed_mixtures_are_feasible(cli):
     write(f"[variables]\na = [0, 100]\nb = [0, 100]\n{total}", d=rows)
     assert "1 of these break a constraint" in cli("import p.toml d.csv").out
     assert [row["status"] for row in cli.export()] == ["ok", "ok", "infeasible"]
+
+
+def test_a_list_of_methods(cli):
+    write(f"method = [{{ name = 'gutmann', kernel = 'cubic' }}, 'arbf', 'grid']\n{VARIABLES}")
+    for id_ in range(1, 21):
+        cli("ask p.toml")
+        (x,) = pending(cli)
+        cli(f"tell p.toml {id_} {(x['heat'] - 177) ** 2 + (x['time'] - 11) ** 2}")
+    assert cli.status()["method"] == "gutmann + arbf + grid"
+    assert len({row["method"] for row in cli.export()} & {"gutmann", "arbf", "grid"}) > 1
+    write(f"method = ['arbf', {{ name = 'gutmann', kernl = 'cubic' }}]\n{VARIABLES}")
+    assert "Did you mean 'kernel'" in cli("ask p.toml", code=2).err
+
+
+def test_a_repeat_is_explained_and_its_noise_leads_to_estimates(cli):
+    write(f"max_evals = 60\n{VARIABLES}")
+    rng, seen = random.Random(0), []
+    while (said := cli("ask p.toml").err) == "":
+        seen += pending(cli)
+        cli(f"tell p.toml {len(seen)} {rng.random()}")
+    assert f"Experiment {len(seen) + 1} repeats earlier settings" in said
+    assert pending(cli)[0] in seen and said in cli("status p.toml").out
+    assert "estimated" in cli(f"tell p.toml {len(seen) + 1} 0.5").out
+    best = cli.status()["best"]
+    shown = {(row["heat"], row["estimate"]) for row in cli.export() if row["estimate"]}
+    assert shown == {(repr(best["x"]["heat"]), repr(best["value"]))}
+
+
+def test_a_noisy_front_is_marked_in_the_export(cli):
+    rows = "".join(f"{150 + 7 * k},20,{k + k % 2 / 3},{9 - k + k % 3 / 3}\n" for k in range(9))
+    goal = "objective = ['a', 'b']\noutputs = ['a', 'b']\n"
+    write(goal + VARIABLES, d=f"heat,time,a,b\n{rows}171,20,3.9,5.5\n")
+    cli("import p.toml d.csv")
+    status = cli.status()
+    assert "standard_error" in status["best"]
+    marked = {float(row["heat"]) for row in cli.export() if row["front"] == "true"}
+    assert marked == {entry["x"]["heat"] for entry in status["front"]} != set()

@@ -93,7 +93,7 @@ def _from_table(path: Path, arguments: Namespace) -> tuple[_Draft, list[str]]:
     numeric = {name: _is_numeric(table, index) for name, index in table.columns.items()}
     unwanted = [_find(name, list(numeric)) for name in arguments.skip_columns]
     unwanted += filter(lambda name: _RECORD_KEEPING.fullmatch(fold(name)), numeric)
-    unwanted += ["method"] * ({"status", "phase"} <= {*numeric})  # As `export` writes them.
+    unwanted += ["method", "estimate"] * ({"status", "phase"} <= {*numeric})  # From `export`.
     columns = [name for name in numeric if name not in unwanted]
     outputs = [_find(name, list(numeric)) for name in arguments.outputs]
     outputs = outputs or _likely_outputs([name for name in columns if numeric[name]], table)

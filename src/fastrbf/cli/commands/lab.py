@@ -36,16 +36,23 @@ def ask(arguments: Namespace) -> int:
     if fixed.results:
         raise ValueError(f"--fixed takes variables, and {min(fixed.results)!r} is an output")
     with _open(problem) as laboratory:
-        earlier, held = laboratory.open_points(), laboratory.study.space.read_fixed(fixed.point)
-        if laboratory.study.goal_met() is None:
-            laboratory.study.hand_out(arguments.count, tuple(held.items()))
-        points, sizes = laboratory.open_points(), laboratory.output_sizes()
+        from fastrbf.cli.lab.experiments import explain_repeats, open_experiments
+
+        study = laboratory.study
+        earlier, held = open_experiments(study.events), study.space.read_fixed(fixed.point)
+        if study.goal_met() is None:
+            study.hand_out(arguments.count, tuple(held.items()))
+        waiting, sizes = open_experiments(study.events), laboratory.output_sizes()
+        points = {id_: study.point(asked.row) for id_, asked in waiting.items()}
         new = {id_: point for id_, point in points.items() if id_ not in earlier}
+        repeats = explain_repeats(waiting, study.result(final=False).history)
         if len(new) < arguments.count:
             reason = laboratory.why_done()
             print(f"{len(new)} of {arguments.count} proposed. {reason}", file=sys.stderr)
     if shown := new if arguments.count else points:
         print_points([variable.name for variable in problem.variables], shown)
+    for note in repeats:
+        print(note, file=sys.stderr)
     if arguments.count and earlier:
         print(f"Still open from before: {listed(list(earlier))}", file=sys.stderr)
     if sheet and points:
@@ -162,18 +169,14 @@ def _remarks(history: Any, added: set[tuple[float, ...]]) -> list[str]:
 def cancel(arguments: Namespace) -> None:
     """Give up open experiments."""
     with _open(read_problem(arguments.problem)) as laboratory:
-        from fastrbf.cli.lab.experiments import number_experiments
+        from fastrbf.cli.lab.experiments import open_experiments
         from fastrbf.evaluations.events import Cancelled
 
-        experiments, ids = (
-            number_experiments(laboratory.study.events),
-            list(dict.fromkeys(arguments.ids)),
-        )
+        waiting, ids = open_experiments(laboratory.study.events), [*dict.fromkeys(arguments.ids)]
         for id_ in ids:
-            if id_ not in experiments or not experiments[id_].is_open:
-                open_ids = listed(list(laboratory.open_points()))
-                raise ValueError(f"experiment {id_} is not open. Open: {open_ids}")
-        laboratory.study.commit([Cancelled(experiments[id_].asked.row) for id_ in ids])
+            if id_ not in waiting:
+                raise ValueError(f"experiment {id_} is not open. Open: {listed(list(waiting))}")
+        laboratory.study.commit([Cancelled(waiting[id_].row) for id_ in ids])
     print(f"Cancelled: {listed(ids)}")
 
 

@@ -1,7 +1,6 @@
 """`fastrbf status` and `export`."""
 
 import json
-import math
 import sys
 from argparse import Namespace
 from typing import Any
@@ -14,16 +13,13 @@ from fastrbf.cli.snapshots import load_snapshot, locate_journal
 def status(arguments: Namespace) -> None:
     """Show how far a run has come."""
     snapshot = load_snapshot(*locate_journal(arguments))
-    from fastrbf.cli.lab.experiments import number_experiments
+    from fastrbf.cli.lab.experiments import explain_repeats, open_experiments
 
     contents, result = snapshot.contents, snapshot.result
     history = result.history
     senses = ["maximize" if flag else "minimize" for flag in history.maximize]
-    pending = {
-        id_: named(snapshot.point(experiment.asked.row))
-        for id_, experiment in number_experiments(snapshot.events).items()
-        if experiment.is_open
-    }
+    waiting = open_experiments(snapshot.events)
+    pending = {id_: named(snapshot.point(asked.row)) for id_, asked in waiting.items()}
     summary = {
         "message": result.message,
         "objectives": dict(zip(history.objective_names, senses, strict=True)),
@@ -41,7 +37,8 @@ def status(arguments: Namespace) -> None:
     if "front" in result:
         summary["front"] = [{"value": entry.fun, "x": named(entry.x)} for entry in result.front]
     if arguments.json:
-        print(json.dumps(_plain(summary), indent=2))
+        text = json.dumps(summary, default=lambda array: array.tolist())
+        print(json.dumps(json.loads(text, parse_constant=lambda _: None), indent=2))  # No NaN.
         return
     budget = f" of {summary['max_evals']}" if summary["max_evals"] else ""
     others = ("cheap", "earlier", "failed", "lost_attempts")
@@ -53,6 +50,8 @@ def status(arguments: Namespace) -> None:
     if pending:
         print("Pending:")
         print_points(snapshot.space.labels, pending)
+    for note in explain_repeats(waiting, history):
+        print(note)
 
 
 def _best(result: Any) -> dict[str, Any]:
@@ -60,17 +59,6 @@ def _best(result: Any) -> dict[str, Any]:
     if "fun_std" in result:
         best["standard_error"] = result.fun_std
     return best | ({"outputs": result.outputs} if isinstance(result.outputs, dict) else {})
-
-
-def _plain(value: Any) -> Any:
-    """In JSON's types, which have no NaN."""
-    if hasattr(value, "tolist"):
-        value = value.tolist()
-    if isinstance(value, dict):
-        return {key: _plain(entry) for key, entry in value.items()}
-    if isinstance(value, list):
-        return [_plain(entry) for entry in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def export(arguments: Namespace) -> None:

@@ -1,9 +1,10 @@
 """The numbers by which people refer to the points that were asked for."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from fastrbf.evaluations.events import Asked, Cancelled, Event, Row, Told, Withdrawn, standing
+from fastrbf.evaluations.history import History
 
 
 @dataclass
@@ -49,6 +50,22 @@ def number_experiments(events: Sequence[Event]) -> dict[int, Experiment]:
             if experiment:
                 experiment.told, experiment.cancelled = event, False
     return experiments
+
+
+def open_experiments(events: Sequence[Event]) -> dict[int, Asked]:
+    """Those that wait for a result."""
+    return {id_: e.asked for id_, e in number_experiments(events).items() if e.is_open}
+
+
+def explain_repeats(experiments: Mapping[int, Asked], history: History) -> list[str]:
+    """At the bench, settings that have a result already would look like a fault."""
+    measured = set(map(tuple, history.x[history.exact & ~history.failed].tolist()))
+    return [
+        f"Experiment {id_} repeats earlier settings on purpose, to learn how much results "
+        "scatter. Do it anew, and do not copy the earlier result."
+        for id_, asked in experiments.items()
+        if asked.row in measured
+    ]
 
 
 def result_ids(events: Sequence[Event]) -> dict[int, int]:

@@ -1,9 +1,8 @@
 """The journal of a problem whose results are entered by hand."""
 
-from typing import Any, Self
+from typing import Self
 
 from fastrbf.cli.keywords import library_keywords
-from fastrbf.cli.lab.experiments import number_experiments
 from fastrbf.cli.problem.file import ProblemFile
 from fastrbf.cli.program.readings import expected_size
 from fastrbf.cli.sheets.measurements import read_measurements
@@ -31,11 +30,6 @@ class Laboratory:
     def results(self) -> list[Told]:
         """The results that stand, in the order of the history."""
         return self.study.context.archive.told
-
-    def open_points(self) -> dict[int, dict[str, Any]]:
-        """The experiments that wait for a result, by id."""
-        experiments = number_experiments(self.study.events)
-        return {id_: self.study.point(e.asked.row) for id_, e in experiments.items() if e.is_open}
 
     def why_done(self) -> str:
         """Why no more experiments are proposed."""

@@ -13,7 +13,7 @@ from fastrbf.cli.text import suggestion
 CLUSTER_KINDS = ("slurm", "pbs", "sge", "lsf", "moab", "oar", "htcondor")
 
 _SEARCH_KEYS: Keys = {
-    "method": (str, dict),
+    "method": (str, dict, list),
     "max_evals": NUMBER,
     "seed": (int,),
     "design": (str,),
