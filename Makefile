@@ -7,7 +7,7 @@ PIP := $(BIN)/python -m pip install --quiet --no-compile
 unexport PYTHONDONTWRITEBYTECODE
 PYTEST := $(BIN)/python -m pytest -q
 
-.PHONY: demo test test-browser test-xopt lint docs bench quick-bench perf-check asv clean
+.PHONY: demo test test-quick test-browser test-xopt lint docs bench quick-bench perf-check asv clean
 
 demo: $(VENV)/.package
 	$(BIN)/python examples/calibrate_ode.py
@@ -15,6 +15,14 @@ demo: $(VENV)/.package
 test: $(VENV)/.test
 	@.ci/need ngspice
 	$(PYTEST) -n auto --maxprocesses 4 --dist loadfile $(PYTEST_ARGS)
+
+QUICK := tests/{test_structure.py,test_stored_formats.py,goals,evaluations,study} \
+	tests/methods/test_{scheduler,custom,domains,gutmann}.py tests/methods/auto/test_auto.py \
+	tests/execution/test_{minimize,least_squares}.py tests/models/rbf tests/cli/lab/test_lab.py
+
+test-quick: SHELL := bash
+test-quick: $(VENV)/.test
+	$(PYTEST) -n auto --maxprocesses 4 --dist loadfile $(QUICK)
 
 test-browser: $(VENV)/.test
 	@.ci/need chromium

@@ -39,6 +39,7 @@ nav:
       - Drive an external program: external-program.md
       - Run a laboratory campaign: laboratory.md
       - Run on a cluster: cluster.md
+      - Write a method: own-method.md
       - Speed up another optimiser: backends.md
       - Track performance in CI: tracking.md
   - Topics:
