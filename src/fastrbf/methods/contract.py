@@ -118,3 +118,10 @@ def estimate_best_with(options: MethodOptions, context: Context) -> Estimate | N
 def tests_for_noise(options: MethodOptions) -> bool:
     """Whether a method may repeat a point to learn if the values are noisy."""
     return options._tests_for_noise  # noqa: SLF001
+
+
+def chosen_by_others(context: Context, name: str, first: int = 0) -> int:
+    """How many evaluations from `first` on, and pending points, other methods of a list chose."""
+    ledger = context.ledger
+    events: list[Any] = [*ledger.told[first:], *(each.asked for each in ledger.pending.values())]
+    return sum(event.method not in ("", name) for event in events)

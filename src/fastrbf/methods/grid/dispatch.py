@@ -9,7 +9,7 @@ import numpy as np
 from fastrbf._types import Array
 from fastrbf.evaluations.context import Context, Proposal
 from fastrbf.evaluations.events import Row
-from fastrbf.methods.contract import Converged, Step
+from fastrbf.methods.contract import Converged, Step, chosen_by_others
 from fastrbf.methods.grid.averaging import Averager
 from fastrbf.methods.grid.lattice import Lattice
 from fastrbf.methods.grid.neighbourhood import moved
@@ -21,6 +21,7 @@ _MAX_CANCELLATIONS = 2
 # How far the optimizer lets a told point lie from the pending one that it answers.
 _SAME_POINT = 1.1e-6
 _RANDOM_TRIES = 16
+_SHARE, _NOISY_SHARE = 0.3, 30.0
 
 
 class Dispatcher(Step):
@@ -40,6 +41,10 @@ class Dispatcher(Step):
         self.search: GridSearch | None = None
         self._steps: Iterator[Request] = iter(())
         self._final: Array | None = None
+
+    def share(self) -> float:
+        """In a list it is only polishing what others find, unless it has noise to average."""
+        return _NOISY_SHARE if self._context.noisy else _SHARE
 
     def propose(self) -> Proposal | None:
         """Return the next grid point."""
@@ -70,7 +75,9 @@ class Dispatcher(Step):
             start = lattice.locate(ledger.pending_u[0])
         else:
             start = lattice.nearest(lattice.width / 2, 1)
-        self.search = GridSearch(lattice, samples, start, self._start_level)
+        # The vertices are a design, which other methods of a list make needless.
+        level = max(self._start_level, min(chosen_by_others(self._context, "grid"), 1))
+        self.search = GridSearch(lattice, samples, start, level)
         self._steps = self.search.run(self._last_level, self._averager)
         return self.search
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from fastrbf import _checks
 from fastrbf._public import public
 from fastrbf.evaluations.context import Context, Proposal
-from fastrbf.methods.contract import NamedSteps, Proposals, Step
+from fastrbf.methods.contract import NamedSteps, Proposals, Step, chosen_by_others
 from fastrbf.methods.gutmann.cycle import DEFAULT_CYCLE, CycleSettings, TargetCycle
 from fastrbf.methods.surrogate import SurrogateOptions
 from fastrbf.methods.surrogate.restarts import with_restarts
@@ -18,8 +18,10 @@ from fastrbf.trust_region.progress import TrackedDescent, is_final_stage
 class GutmannTuning:
     """Restarts and refinement. Distances are in the unit cube."""
 
+    share: float = 6.0  # In a list. Its cycle finds other basins more surely than other methods do.
     max_stalled_cycles: int = 6  # Before a restart.
     cycles_before_refinement: int = 3
+    cycles_spared_by_others: float = 1.5  # Of those, in a list, whose methods find a basin sooner.
     refinement_radius: float = 0.1
     refinement_tolerance: float = 1e-6
 
@@ -100,6 +102,9 @@ class _Restarted(Step):
         patience = TUNING.max_stalled_cycles if options.restarts else math.inf
         self._proposals = with_restarts(context, self._begin, patience)
 
+    def share(self) -> float:
+        return TUNING.share
+
     def is_urgent(self) -> bool:
         return self._cycles is not None and self._cycles.is_refining
 
@@ -127,19 +132,23 @@ class _Cycles:
         self._length = options.global_steps + 1 + options.inf_step
         self._due: float | None = None
         self._tracked: TrackedDescent | None = None
-        self._is_under_way = False
+        self._is_under_way, self._is_opening = False, True
 
     @property
     def is_refining(self) -> bool:
         return self._is_under_way or self._is_due()
 
     def iteration(self) -> Proposals:
+        context, first = self._context, len(self._context.ledger)
         if self._due is None:
             self._due = self._taken() + TUNING.cycles_before_refinement * self._length
         for proposal in self._cycle.iteration():
             yield proposal
+            if self._is_opening and chosen_by_others(context, Gutmann.name, first):
+                self._is_opening = False
+                self._due -= TUNING.cycles_spared_by_others * self._length
             if self._is_due() or self._must_finish():
-                self._is_under_way = True
+                self._is_under_way, self._is_opening = True, False
                 yield from self._refine()
                 self._is_under_way, self._due = False, self._taken() + self._length
 

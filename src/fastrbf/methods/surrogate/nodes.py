@@ -25,10 +25,13 @@ _TUNING = NodeTuning()
 
 
 class Nodes:
-    """A growing choice of the ledger's evaluations. A node's label is its position here."""
+    """A growing choice of the ledger's evaluations. A node's label is its position here.
 
-    def __init__(self, context: Context, first: int) -> None:
-        self._context = context
+    With `only_of`, a method's name, it takes another method's point only if that is the best.
+    """
+
+    def __init__(self, context: Context, first: int, only_of: str | None = None) -> None:
+        self._context, self.only_of = context, only_of
         self._read = first
         self._label_of: dict[Row, int] = {}
         self._scalings: dict[str, Scaling] = {}
@@ -42,9 +45,11 @@ class Nodes:
 
     def follow_ledger(self) -> None:
         """Take in the evaluations made since the last call."""
-        count = len(self._context.ledger)
-        self.include(list(range(self._read, count)))
-        self._read = count
+        ledger, own = self._context.ledger, ("", self.only_of)
+        new, self._read = list(range(self._read, len(ledger))), len(ledger)
+        if self.only_of is not None:
+            new = [i for i in new if ledger.told[i].method in own or i == ledger.best]
+        self.include(new)
 
     def include(self, indices: list[int]) -> None:
         """Take in some evaluations."""

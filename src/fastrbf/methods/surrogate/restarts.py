@@ -8,7 +8,7 @@ import numpy as np
 from fastrbf._types import Array
 from fastrbf.evaluations.context import Context, Proposal
 from fastrbf.maximisers.spacing import crowding_point
-from fastrbf.methods.contract import Proposals
+from fastrbf.methods.contract import Proposals, chosen_by_others
 from fastrbf.methods.surrogate import Surrogate
 from fastrbf.space.designs import initial_design
 
@@ -69,16 +69,21 @@ def _until_stalled(context: Context, search: SurrogateSearch, patience: float) -
     |f|, so that a shift of f changes nothing.
     """
     ledger = context.ledger
-    best, stalled, told = np.inf, 0, len(ledger)
+    best, stalled, told = np.inf, 0.0, len(ledger)
     while stalled < patience:
-        yield from _one_round(search)
+        own = 0
+        for proposal in _one_round(search):
+            own += 1
+            yield proposal
         if len(ledger) <= told + len(ledger.pending):  # Rounds within one batch count once.
             continue
+        # Beside other methods a round takes longer, and counts for as much more.
+        foreign = chosen_by_others(context, search.surrogate.method, told)
         indices, told = search.surrogate.nodes.indices, len(ledger)
         # Upper limits, since a lucky cheap value would never be beaten.
         values = ledger.limits[1][indices[ledger.violation[indices] == 0]]
         values = np.sort(values[~np.isnan(values)]) / 2
-        stalled += 1
+        stalled += 1 + foreign / own
         if len(values) and values[0] < best - _MIN_RELATIVE_GAIN * (
             values[len(values) // 4] - values[0]
         ):

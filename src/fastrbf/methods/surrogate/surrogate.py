@@ -69,7 +69,9 @@ class Surrogate:
 
     def __init__(self, context: Context, options: SurrogateOptions, first: int = 0) -> None:
         self._context, self._options = context, options
-        self.nodes = Nodes(context, first)
+        self.method = options.name
+        # Other methods stay near the best point, and would draw a restart back there.
+        self.nodes = Nodes(context, first, options.name if first else None)
         self.search = MeritSearch(context.ledger, context.rng)
         """Lifting uses it, and a method that does too saves a second pool."""
         self._models: dict[str, _KernelFactor] = {}
@@ -172,7 +174,7 @@ class Surrogate:
         novelty[ranking[: room // 4]] = np.inf
         kept = np.lexsort((np.argsort(ranking), -novelty))[:room]
         self._models.clear()
-        self.nodes = Nodes(self._context, len(ledger))
+        self.nodes = Nodes(self._context, len(ledger), self.nodes.only_of)
         self.nodes.include(np.sort(indices[kept]).tolist())
 
     def _model(self, kernel: str) -> _KernelFactor:
