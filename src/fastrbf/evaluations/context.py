@@ -30,15 +30,11 @@ class Context:
     wider: Ledger | None = None  # Set if some evaluations lie outside the present bounds.
     places: list[int] = field(default_factory=list)  # In `wider`, of the ledger's evaluations.
 
-    @property
-    def archive(self) -> Ledger:
+    def __post_init__(self) -> None:
+        self.archive = self.ledger if self.wider is None else self.wider
         """All evaluations, in a space that holds them."""
-        return self.ledger if self.wider is None else self.wider
-
-    @property
-    def unit(self) -> int:
+        self.unit = len(self.space.free) + 1
         """d + 1, in which most counts of evaluations are measured."""
-        return len(self.space.free) + 1
 
     @property
     def width(self) -> int:

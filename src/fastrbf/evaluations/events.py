@@ -9,7 +9,7 @@ from fastrbf.goals.outcomes import Outcome
 Row: TypeAlias = tuple[float, ...]
 
 
-# No event is ever changed. This and `Told` are not frozen only because that triples their cost.
+# No stored event is changed. This and `Told` are not frozen only because that triples their cost.
 @dataclass(unsafe_hash=True)
 class Asked:
     """A point was handed out. The fields after `cheap` serve a replay."""

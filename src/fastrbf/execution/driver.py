@@ -81,10 +81,10 @@ class Driver:
         try:
             recorder.take_up_pending()
             while True:
-                started = self._start()
+                has_spare = self._start()
                 if recorder.running:
                     # With a worker to spare, more points are chosen before any is awaited.
-                    self._collect(wait=not started or len(recorder.running) >= self._capacity())
+                    self._collect(wait=not has_spare)
                 elif recorder.probe is not None and not self._ending:
                     pause = recorder.probe.due - time.perf_counter()
                     time.sleep(min(max(pause, 0), WORKER_TUNING.poll_interval))
@@ -121,11 +121,12 @@ class Driver:
             time.sleep(outage.TUNING.final_wait)
 
     def _start(self) -> bool:
-        """Give points to the free workers. Return whether any got one."""
-        recorder = self._recorder
+        """Give points to the free workers. Return whether some got one, and others did not."""
+        recorder, capacity = self._recorder, 0
         busy = len(recorder.running)
         try:
-            if self._ending or (free := self._capacity() - busy) <= 0:
+            capacity = self._policy.max_pending or self._workers.capacity
+            if self._ending or (free := capacity - busy) <= 0:
                 return False
             if recorder.suspects_outage:
                 if self._has_time() and (probe := recorder.due_probe()) is not None:
@@ -136,10 +137,7 @@ class Driver:
                     self._submit(recorder.waiting.popleft())
         except Exception as error:
             self._ending.fail(error, len(recorder.running))
-        return len(recorder.running) > busy
-
-    def _capacity(self) -> int:
-        return self._policy.max_pending or self._workers.capacity
+        return busy < len(recorder.running) < capacity
 
     def _is_past_deadline(self) -> bool:
         return time.perf_counter() >= self._deadline
@@ -153,7 +151,7 @@ class Driver:
         return not self._ending
 
     def _submit(self, asked: Asked) -> None:
-        self._workers.submit(asked, self._study.point(asked.row))
+        self._workers.submit(asked, self._study.space.to_point(asked.row))
         self._recorder.note_start(asked)
 
     def _ask(self, free: int) -> None:

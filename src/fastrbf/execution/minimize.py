@@ -31,7 +31,7 @@ def minimize(
     bounds: Any,
     args: Any = (),
     *,
-    method: str | MethodOptions = "auto",
+    method: str | MethodOptions | Sequence[str | MethodOptions] = "auto",
     max_evals: int | None = None,
     seed: Any = None,
     rng: Any = None,
@@ -76,7 +76,8 @@ def minimize(
     args
         Further arguments of `fun`. Anything but a tuple is one argument.
     method
-        A method's name, or its options, such as `Gutmann(kernel="cubic")`.
+        A method's name, its options, such as `Gutmann(kernel="cubic")`, or a `Method` of your own.
+        A list of those shares the run among them.
     max_evals
         The budget, a journal's evaluations included. The default is 30(d + 1), more if `x0` or
         `design` needs it, and no limit if `max_time` is given.

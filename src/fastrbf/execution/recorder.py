@@ -7,7 +7,7 @@ import time
 from collections import Counter, deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import BrokenExecutor
-from typing import Any, NamedTuple
+from typing import Any
 
 from fastrbf.evaluations.events import Asked, Cancelled, Lost, Row, Told
 from fastrbf.execution import outage
@@ -26,13 +26,6 @@ from fastrbf.study.study import Study
 _FREE_CUT_OFFS = 3
 
 
-class Attempt(NamedTuple):
-    """An evaluation that was handed to a worker."""
-
-    asked: Asked
-    began: float
-
-
 class Recorder:
     """Tells outcomes, queues lost points again, and takes back failures that an outage caused.
 
@@ -49,7 +42,8 @@ class Recorder:
         self._study, self._policy = study, policy
         self._ending, self._announce = ending, announce
         self.waiting: deque[Asked] = deque()
-        self.running: dict[int, Attempt] = {}  # By identity: a control may equal a pending point.
+        # With when each began. By identity, since a control may equal a pending point.
+        self.running: dict[int, tuple[Asked, float]] = {}
         self.evaluating_time = 0.0
         self.probe: OutageProbe | None = None
         self.probes_to_tell: list[Told] = []  # Paid for, and waiting while their point is pending.
@@ -74,7 +68,7 @@ class Recorder:
 
     def note_start(self, asked: Asked) -> None:
         """A worker has taken a point."""
-        self.running[id(asked)] = Attempt(asked, time.perf_counter())
+        self.running[id(asked)] = asked, time.perf_counter()
         if self.probe is None:
             self._streak.note_start(asked.row, asked.cheap)
         else:
@@ -113,8 +107,7 @@ class Recorder:
         outcomes: list[Told] = []
         now, probed = time.perf_counter(), None
         for report in reports:
-            attempt = self.running.pop(id(report.asked), None)
-            began = now if attempt is None else attempt.began
+            _, began = self.running.pop(id(report.asked), (None, now))
             self.evaluating_time += now - began
             if self.probe is not None and report.asked is self.probe.next:
                 probed = report
@@ -295,7 +288,7 @@ class Recorder:
             self.store(self._study.release_held)
         for told in failures:
             del self._losses[told.row]
-        busy = {attempt.asked.row for attempt in self.running.values()}
+        busy = {asked.row for asked, _ in self.running.values()}
         pending = self.store(in_flight, self._study)
         self.waiting = deque(asked for asked in pending if asked.row not in busy)
 

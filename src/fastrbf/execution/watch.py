@@ -1,5 +1,6 @@
 """Hearing a signal while the main thread is in compiled code, where no handler can run."""
 
+import _thread
 import contextlib
 import os
 import signal
@@ -20,9 +21,8 @@ def watching(heard: Callable[[int], None]) -> Iterator[None]:
         return
     reader, writer = os.pipe()
     os.set_blocking(writer, False)
-    thread = threading.Thread(target=_listen, args=(reader, heard), name="fastrbf-signals")
-    thread.daemon = True
-    thread.start()
+    (listening := threading.Lock()).acquire()
+    _thread.start_new_thread(_listen, (reader, heard, listening))  # `Thread` would wait for it.
     _writers.append(writer)
     if (other := signal.set_wakeup_fd(writer)) != -1:
         signal.set_wakeup_fd(other)  # An event loop has the only one.
@@ -32,13 +32,16 @@ def watching(heard: Callable[[int], None]) -> Iterator[None]:
         _stop_writing(_writers.pop())
         os.write(writer, b"\0")  # A fork may hold the pipe open.
         os.close(writer)
-        thread.join()
+        listening.acquire()
 
 
-def _listen(reader: int, heard: Callable[[int], None]) -> None:
-    with open(reader, "rb", buffering=0) as pipe:
-        while (number := pipe.read(1)) not in (b"", b"\0"):
+def _listen(reader: int, heard: Callable[[int], None], listening: _thread.LockType) -> None:
+    try:
+        while (number := os.read(reader, 1)) not in (b"", b"\0"):
             heard(number[0])
+    finally:
+        os.close(reader)
+        listening.release()
 
 
 def _stop_writing(*writers: int) -> None:

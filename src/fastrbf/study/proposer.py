@@ -14,6 +14,8 @@ from fastrbf.study.checkpoints import sealed, unsealed
 from fastrbf.study.settings import Settings
 from fastrbf_kernels.runtime.blas import single_threaded_blas
 
+FixedItems = tuple[tuple[int, float], ...]
+
 _MAX_SLICES = 16  # Whose searches are kept, for fixed values that come back.
 
 
@@ -88,18 +90,30 @@ class Proposer:
         rng = np.random.default_rng([settings.seed, 1])
         self._plan = initial_design(space, settings.design, rng, budget, known, default_size=size)
 
-    def next(self, fixed: Fixed | None = None) -> Asked:
-        """Return the next point, or raise `Converged`. `fixed` has row values by variable."""
-        fixed = fixed or {}
-        if self._starts and (asked := self._start(fixed)) is not None:
-            return asked
-        context, search = self._context, self._search_of(fixed)
+    def next(self, wanted: int = 1, fixed: FixedItems = ()) -> Asked:
+        """The first of `wanted` points, with all that a replay must know of the request.
+
+        Raises `Converged` if there is none. `fixed` has row values by variable.
+        """
+        context, values = self._context, dict(fixed)
+        context.wanted = wanted = int(min(wanted, max(context.left, 1)))
+        asked = (self._starts and self._start(values)) or self._searched(values)
+        asked.wanted, asked.fixed = wanted, fixed
+        return asked
+
+    def _searched(self, fixed: Fixed) -> Asked:
+        context, ledger = self._context, self._context.ledger
+        if self._is_noisy != context.noisy:  # The data have shown noise.
+            self._start_method()
+        search, asked = self._slice(fixed) if fixed else self._search, None
+        search.follow()
         is_whole = search.context is context
-        asked = self._admit(search.opening()) if self._settings.design is None else None
+        if search.context.wider is not None and self._settings.design is None:
+            asked = self._admit(search.opening())
         if asked is None and self._in_design:
             asked = self._design() if is_whole else self._design_within(search)
         # A method that needs a design has nothing to go on while all of that has failed.
-        is_blind = is_whole and context.ledger.best is None and context.ledger.failed.all()
+        is_blind = is_whole and ledger.best is None and ledger.failed.all()
         if asked is None and not (is_blind and self._plan is not None):
             asked = self._admit(search.step())
         asked = asked or self._admit(search.fill())
@@ -109,22 +123,15 @@ class Proposer:
             raise Converged(self._why_none_is_left(fixed))
         return asked
 
-    def _search_of(self, fixed: Fixed) -> DomainSearch:
-        if self._is_noisy != self._context.noisy:  # The data have shown noise.
-            self._start_method()
-        search, key = self._search, tuple(sorted(fixed.items()))
-        if fixed:
-            space, rows = self._context.space, self._context.space.candidates
-            if not (rows is None or key in self._slices or has_values(space, rows, fixed).any()):
+    def _slice(self, fixed: Fixed) -> DomainSearch:
+        space, key = self._context.space, tuple(sorted(fixed.items()))
+        if (search := self._slices.pop(key, None)) is None:
+            if not (space.candidates is None or has_values(space, space.candidates, fixed).any()):
                 raise Converged(self._why_none_is_left(fixed))
-            if key in self._slices:
-                search = self._slices.pop(key)
-            else:
-                search = DomainSearch(self._settings.method, self._context, fixed, search.model)
-            self._slices[key] = search
-            if len(self._slices) > _MAX_SLICES:
-                del self._slices[next(iter(self._slices))]
-        search.follow()
+            search = DomainSearch(self._settings.method, self._context, fixed, self._search.model)
+        self._slices[key] = search
+        if len(self._slices) > _MAX_SLICES:
+            del self._slices[next(iter(self._slices))]
         return search
 
     def _start(self, fixed: Fixed) -> Asked | None:

@@ -3,36 +3,18 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from fastrbf.evaluations.context import Context
 from fastrbf.evaluations.events import Asked, Event, Withdrawn, standing
-from fastrbf.methods.contract import Checkpoint, Converged
+from fastrbf.methods.contract import Converged
 from fastrbf.study.proposer import Proposer
 from fastrbf.study.settings import Settings
 from fastrbf.study.state import State
-
-
-def next_of(
-    proposer: Proposer,
-    context: Context,
-    wanted: int,
-    fixed: tuple[tuple[int, float], ...],
-    checkpoint: Checkpoint | None = None,
-) -> Asked:
-    """The next point, with all that a replay must know of the request."""
-    context.wanted = wanted = int(min(wanted, max(context.left, 1)))
-    asked = proposer.next(dict(fixed)) if fixed else proposer.next()
-    if wanted == 1 and not fixed and checkpoint is None:
-        return asked
-    return Asked(
-        asked.row, asked.phase, asked.cheap, wanted, fixed, False, checkpoint, asked.method
-    )
 
 
 class Origin(NamedTuple):
     """The last event at which the method started anew, and the state before it."""
 
     place: int
-    state: State
+    state: State | None  # None at the beginning, where nothing needs keeping.
 
 
 def restore(settings: Settings, stored: Sequence[Event]) -> tuple[State, Origin]:
@@ -41,7 +23,7 @@ def restore(settings: Settings, stored: Sequence[Event]) -> tuple[State, Origin]
     first = _last_new_start(events)
     for event in events[:first]:
         state.apply(event, warn=False)
-    origin = Origin(first, state.copy())
+    origin = Origin(first, state.copy() if first else None)
     for event in events[first:]:
         state.apply(event, warn=False)
     return state, origin
@@ -54,7 +36,8 @@ def replay(
 
     A withdrawal changes the past, so the method starts afresh after the last one.
     """
-    state, events = origin.state.copy(), standing(stored)
+    state = State(settings, stored) if origin.state is None else origin.state.copy()
+    events = standing(stored)
     first = _last_new_start(events)
     proposer: Proposer | None = None
     in_step = True
@@ -66,7 +49,7 @@ def replay(
                 proposer = Proposer.resumed(settings, state.context, event.checkpoint)
             elif proposer is None:
                 proposer = Proposer(settings, state.context)
-            in_step = proposer is not None and _chooses(proposer, state.context, event)
+            in_step = proposer is not None and _chooses(proposer, event)
         state.apply(event, warn=False)
     return state, proposer if proposer and in_step else Proposer(settings, state.context)
 
@@ -81,8 +64,8 @@ def _is_new_start(event: Event) -> bool:
     return isinstance(event, Withdrawn) and not event.rewind
 
 
-def _chooses(proposer: Proposer, context: Context, asked: Asked) -> bool:
+def _chooses(proposer: Proposer, asked: Asked) -> bool:
     try:
-        return next_of(proposer, context, asked.wanted, asked.fixed) == asked
+        return proposer.next(asked.wanted, asked.fixed) == asked
     except Converged:
         return False

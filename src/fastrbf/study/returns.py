@@ -3,8 +3,7 @@
 import dataclasses
 import math
 import reprlib
-from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -20,11 +19,8 @@ from fastrbf.study.settings import Settings
 _GAP_PATIENCE = 12  # Evaluations that lack the same residuals, before the data get the blame.
 
 
-class Reading(NamedTuple):
-    """What became of a returned value. An evaluation with a `fault` is kept if it has a `told`."""
-
-    told: Told | None
-    fault: Exception | None = None
+Reading: TypeAlias = tuple[Told | None, Exception | None]
+"""What became of a returned value. An evaluation with a fault is kept if it has an event."""
 
 
 class Returns:
@@ -33,16 +29,20 @@ class Returns:
     def __init__(self, settings: Settings, stored: Ledger) -> None:
         self._settings = settings
         self._layouts: dict[Layout, None] = {}
-        self.accept(told.outcome for told in stored.told if told.counted)
+        self._latest: Layout | None = None  # Nearly always the next one too, and hashing is dear.
+        for told in stored.told:
+            if told.counted:
+                self.accept(told.outcome)
         self._may_grow = True
         # The residuals that each evaluation lacked, until one lacks none.
         self._gaps: list[list[int]] | None = [] if stored.failed.all() else None
 
-    def accept(self, outcomes: Iterable[Outcome]) -> None:
-        """Note the layouts of outcomes that are kept."""
-        for outcome in outcomes:
-            if not outcome.is_blank:
-                self._layouts[outcome.layout], self._may_grow = None, False
+    def accept(self, outcome: Outcome) -> None:
+        """Note the layout of an outcome that is kept."""
+        if not outcome.is_blank:
+            self._may_grow = False
+            if outcome.layout is not self._latest:
+                self._layouts[outcome.layout], self._latest = None, outcome.layout
 
     def check(self, evaluations: Evaluations, goal: Goal) -> None:
         """Raise an error unless all of these may be told."""
@@ -65,7 +65,7 @@ class Returns:
     def read(self, asked: Asked, returned: Any, goal: Goal, skip_errors: bool) -> Reading:
         """Interpret what the objective returned. Whatever can be read of it is kept."""
         if isinstance(returned, float) and goal.is_identity and not asked.cheap:
-            return Reading(Told(asked.row, Outcome(returned), asked.phase, method=asked.method))
+            return answer(asked, Outcome(returned)), None
         outcome: Outcome | None = None
         fault: Exception | None = None
         try:
@@ -79,7 +79,7 @@ class Returns:
             score = goal.score(asked.row, outcome)
             fault = fault or score.fault or change
             if fault is None:
-                self.accept([outcome])
+                self.accept(outcome)
             if fault is None and goal.loss is not None:
                 outcome, fault = self._name_gaps(outcome, score)
         # A name that no evaluation has had is a slip in the goal, not a point that failed.
@@ -88,7 +88,7 @@ class Returns:
             kind = "TypeError" if isinstance(fault, TypeError) else "ValueError"
             outcome = dataclasses.replace(outcome or Outcome(math.nan), error=f"{kind}: {fault}")
             fault = None
-        return Reading(None if outcome is None else answer(asked, outcome), fault)
+        return None if outcome is None else answer(asked, outcome), fault
 
     def _name_gaps(self, outcome: Outcome, score: Valuation) -> tuple[Outcome, OutputError | None]:
         """A gap in the measurements fails every evaluation, wherever the search goes."""
@@ -122,7 +122,7 @@ class Returns:
         return outcome
 
     def _change(self, layout: Layout) -> OutputError | None:
-        if layout in self._layouts or not self._layouts:
+        if layout is self._latest or layout in self._layouts or not self._layouts:
             return None
         if self._may_grow and any(
             known.form == layout.form and known.shape_of.items() <= layout.shape_of.items()

@@ -2,6 +2,7 @@
 
 import copy
 import dataclasses
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -24,7 +25,7 @@ class State:
         self._is_undecided = settings.noisy is None and settings.cheap_cost is None
         space = settings.space
         ledger = self.archive = Ledger(space, settings.goal)
-        if (wider := enclosing(space, [event.row for event in events])) is not space:
+        if events and (wider := enclosing(space, [event.row for event in events])) is not space:
             self.archive = Ledger(wider, settings.goal, within=space)
         target = settings.target
         may_test = tests_for_noise(settings.method) and space.candidates is None
@@ -58,47 +59,48 @@ class State:
     def apply(self, event: Event, warn: bool) -> None:
         """Take in an event. Withdrawals must already be resolved, by `standing`."""
         context, ledger = self.context, self.context.ledger
-        settings, inside = self._settings, True
-        if self.archive is not ledger:
-            inside = bool(context.space.holds(np.array(event.row)))
-            if inside and isinstance(event, Told):
-                context.places.append(len(self.archive))
-            _enter(self.archive, event)
-        earlier = ledger.find_row(event.row)
+        inside = context.wider is None or self._archive(event)
+        earlier = ledger.find_row(event.row) if self._is_undecided else None
         if inside:
             _enter(ledger, event)
-        if self._is_undecided and isinstance(event, Asked | Told):
-            self._review_noise(event, earlier)
+        if earlier is not None and isinstance(event, Asked | Told):
+            self._review_repeat(event, earlier)
         if isinstance(event, Told):
             self.spent += event.counted * (self._cheap_cost if event.outcome.limits else 1.0)
-        if settings.cheap_cost is None:
-            context.left = settings.max_evals - self.spent - len(ledger.pending)
+            if self._is_undecided and (context.noisy or event.outcome.noise):
+                context.noisy, context.may_repeat, self._is_undecided = True, False, False
+            if context.lower_bound is not None and inside:
+                review_lower_bound(context, warn)
+        if context.cheap_cost is None:
+            context.left = context.max_evals - self.spent - len(ledger.pending)
         else:
             reserved = sum(
                 self._cheap_cost if p.asked.cheap else 1 for p in ledger.pending.values()
             )
             # Rounded, so that three calls at a third of the cost make exactly one.
-            context.left = round(settings.max_evals - self.spent - reserved, 9)
-        if context.lower_bound is not None and inside and isinstance(event, Told):
-            review_lower_bound(context, warn)
+            context.left = round(context.max_evals - self.spent - reserved, 9)
 
-    def _review_noise(self, event: Asked | Told, earlier: int | None) -> None:
-        """The run turns noisy at a told deviation, or when two readings of a point differ."""
+    def _archive(self, event: Event) -> bool:
+        """Enter an event in the wider archive. Return whether it lies within the present bounds."""
+        inside = bool(self.context.space.holds(np.array(event.row)))
+        if inside and isinstance(event, Told):
+            self.context.places.append(len(self.archive))
+        _enter(self.archive, event)
+        return inside
+
+    def _review_repeat(self, event: Asked | Told, earlier: int) -> None:
+        """Two readings of a point that differ make the run noisy, as does a told deviation."""
         context, ledger = self.context, self.context.ledger
-        is_told = isinstance(event, Told)
-        is_repeat = earlier is not None and ledger.told[earlier].row == event.row
-        if earlier is not None and is_repeat and not ledger.failed[earlier]:
+        if ledger.told[earlier].row == event.row and not math.isnan(ledger.y[earlier]):
             context.may_repeat = False
-            if is_told and not ledger.failed[-1]:
+            if isinstance(event, Told) and not math.isnan(ledger.y[-1]):
                 context.noisy = readings_differ(ledger, earlier, -1)
-        if context.noisy or (isinstance(event, Told) and event.outcome.noise):
-            context.noisy, context.may_repeat, self._is_undecided = True, False, False
 
 
 def _enter(ledger: Ledger, event: Event) -> None:
     if isinstance(event, Asked):
         ledger.hand_out(event)
-    elif isinstance(event, Cancelled):
-        ledger.pending.pop(event.row, None)
     elif isinstance(event, Told):
         ledger.append(event)
+    elif isinstance(event, Cancelled):
+        ledger.pending.pop(event.row, None)

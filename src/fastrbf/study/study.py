@@ -29,8 +29,8 @@ from fastrbf.journal.source import Source
 from fastrbf.methods.contract import Converged
 from fastrbf.study.background import compile_in_background, stop_compiling
 from fastrbf.study.journalling import Journal
-from fastrbf.study.proposer import Proposer
-from fastrbf.study.replay import Origin, next_of, replay, restore
+from fastrbf.study.proposer import FixedItems, Proposer
+from fastrbf.study.replay import Origin, replay, restore
 from fastrbf.study.result import build_result
 from fastrbf.study.returns import Returns
 from fastrbf.study.settings import Settings
@@ -38,8 +38,6 @@ from fastrbf.study.state import State
 from fastrbf.study.stopping import Stop, reason_to_stop, why_ended
 from fastrbf_kernels.runtime.blas import single_threaded_blas
 from fastrbf_kernels.runtime.collector import without_collection
-
-Fixed = tuple[tuple[int, float], ...]
 
 
 class Study:
@@ -56,6 +54,10 @@ class Study:
     events: list[Event]
     converged: str | None
     """What the method said when it had no point left."""
+    context: Context
+    """What the method knows."""
+    ledger: Ledger
+    """The evaluations within the present bounds, and the pending points."""
     _state: State
     _origin: Origin
     _next: Asked | None
@@ -87,16 +89,6 @@ class Study:
             on_failure.pop_all()
 
     @property
-    def context(self) -> Context:
-        """What the method knows."""
-        return self._state.context
-
-    @property
-    def ledger(self) -> Ledger:
-        """The evaluations within the present bounds, and the pending points."""
-        return self._state.context.ledger
-
-    @property
     def spent(self) -> float:
         """The part of the budget that is used."""
         return self._state.spent
@@ -104,7 +96,7 @@ class Study:
     @property
     def has_budget(self) -> bool:
         """Whether another point can be paid for."""
-        return self._state.context.left >= 1
+        return self.context.left >= 1
 
     def point(self, row: Row) -> Any:
         """A row as the objective takes it."""
@@ -112,7 +104,7 @@ class Study:
 
     def goal_met(self) -> Stop | None:
         """A reason to stop that the values give, whatever is pending."""
-        return reason_to_stop(self._state.context, self.settings)
+        return reason_to_stop(self.context, self.settings)
 
     def stop(self) -> Stop | None:
         """Why the run has ended, if it has."""
@@ -127,7 +119,7 @@ class Study:
         with single_threaded_blas():
             return self._choose(1, ())
 
-    def hand_out(self, count: int, fixed: Fixed = ()) -> list[Asked]:
+    def hand_out(self, count: int, fixed: FixedItems = ()) -> list[Asked]:
         """Choose up to `count` points, and mark them as pending."""
         chosen: list[Asked] = []
         before = len(self.events)
@@ -167,8 +159,8 @@ class Study:
         self.commit(events)
         archive = self.context.archive
         first = len(archive) - sum(isinstance(event, Told) for event in events)
-        missed = first + np.flatnonzero(archive.column("cheap_violation")[first:] > 0)
-        if beyond := [index for index in missed.tolist() if archive.told[index].is_reported]:
+        missed = enumerate(archive.column("cheap_violation")[first:].tolist(), start=first)
+        if beyond := [index for index, by in missed if by > 0 and archive.told[index].is_reported]:
             warn_user(
                 f"{len(beyond)} evaluation(s) miss the bounds or a constraint by more than "
                 "rounding explains. They inform the search, but count as infeasible. "
@@ -246,50 +238,44 @@ class Study:
     def _settle(self, event: Event, place: int) -> None:
         """Follow an event with what is not part of the state that a replay rebuilds."""
         if isinstance(event, Told) and event.counted:
-            self.returns.accept([event.outcome])
+            self.returns.accept(event.outcome)
         if isinstance(event, Withdrawn) and event.rewind:
             earlier = self.events[:place]
             self.held |= held_after_rewind(earlier, place_of(earlier, event))
         elif self.held and isinstance(event, Told | Cancelled):
             self.held.pop(event.row, None)
 
-    def _choose(self, wanted: int, fixed: Fixed) -> Asked | None:
-        if not self.has_budget:
+    def _choose(self, wanted: int, fixed: FixedItems) -> Asked | None:
+        if self.context.left < 1:
             return None
-        try:
-            if fixed:
-                return self._propose(wanted, fixed)
-            if self._next is None and self.converged is None:
-                self._next = self._propose(wanted, ())
+        if not fixed and (self._next is not None or self.converged is not None):
             return self._next
-        except Converged as reason:
-            self.converged = self.converged if fixed else str(reason)
-            return None
-
-    def _propose(self, wanted: int, fixed: Fixed) -> Asked:
         began = time.perf_counter()
         if (proposer := self._proposer) is None:
-            self._state, proposer = replay(
-                self.settings, self.events, self._origin, self._changed_at
-            )
+            state, proposer = replay(self.settings, self.events, self._origin, self._changed_at)
+            self._adopt(state)
         # An interrupt leaves the method half way through a step, so it is then rebuilt.
-        self._proposer = None
+        self._proposer = asked = None
         try:
             if (checkpoint := proposer.checkpoint()) is not None:
                 proposer = Proposer.resumed(self.settings, self.context, checkpoint) or proposer
-            asked = next_of(proposer, self._state.context, wanted, fixed, checkpoint)
-        except Converged:
-            self._proposer = proposer
-            raise
+            asked = proposer.next(wanted, fixed)
+            asked.checkpoint = checkpoint
+        except Converged as reason:
+            self.converged = self.converged if fixed else str(reason)
         finally:
             self.choosing_time += time.perf_counter() - began
-        self._proposer = proposer
+        self._proposer, self._next = proposer, self._next if fixed else asked
         return asked
 
     def _restore(self, events: Sequence[Event]) -> None:
         self.events = list(events)
-        self._state, self._origin = restore(self.settings, self.events)
+        state, self._origin = restore(self.settings, self.events)
+        self._adopt(state)
         self._proposer = self._next = self.converged = None
+
+    def _adopt(self, state: State) -> None:
+        self._state, self.context, self.ledger = state, state.context, state.context.ledger
 
     def _apply(self, event: Event) -> None:
         self.events.append(event)

@@ -27,10 +27,15 @@ class _Process(NamedTuple):
 class _Evaluation:
     """A call of the objective in this thread, and what was there before it."""
 
-    def __init__(self) -> None:
-        self._thread, self._threads = threading.current_thread(), threading.enumerate()
-        self._children = _children(self._thread.native_id) if _has_children() else set()
-        self.others = [
+    __slots__ = ("_children", "_thread", "_threads")
+
+    def __init__(self, thread: threading.Thread, threads: list[threading.Thread]) -> None:
+        self._thread, self._threads = thread, threads
+        self._children = _children(thread.native_id) if _has_children() else set()
+
+    def others(self) -> list[threading.Thread]:
+        """The program's threads that might have started a process meanwhile."""
+        return [
             thread
             for thread in self._threads
             if thread is not self._thread and not thread.name.startswith(_HARMLESS_THREADS)
@@ -38,14 +43,12 @@ class _Evaluation:
 
     def started(self) -> set[_Process]:
         """The children that it has started so far."""
-        if not _has_children():
-            return set()
-        threads = {self._thread}
-        if not self.others:  # Then new threads are the objective's.
+        threads, others = {self._thread}, self.others()
+        if not others:  # Then new threads are the objective's.
             threads |= set(threading.enumerate()) - set(self._threads)
         pids = {pid for thread in threads for pid in _children(thread.native_id)}
         is_heir = self._thread is threading.main_thread()  # It gets an ended thread's children.
-        if is_heir and not all(thread.is_alive() for thread in self.others):
+        if is_heir and not all(thread.is_alive() for thread in others):
             return set()
         return _living(pids - self._children)
 
@@ -64,15 +67,18 @@ class Offspring:
     def __call__(self, *args: Any) -> Any:
         if sys.platform != "linux":
             return self._call(*args)
-        self._running.add(evaluation := _Evaluation())
+        thread, threads = threading.current_thread(), threading.enumerate()
+        self._running.add(evaluation := _Evaluation(thread, threads))
+        is_alone = len(threads) == 1 or not evaluation.others()
         try:
-            if not evaluation.others:
+            if is_alone:
                 os.environ[self._mark] = "1"
             return self._call(*args)
         finally:
-            if not evaluation.others:
+            if is_alone:
                 os.environ.pop(self._mark, None)
-            self._left_running |= evaluation.started()
+            if _has_children():
+                self._left_running |= evaluation.started()
             self._running.discard(evaluation)
 
     def end(self) -> None:
