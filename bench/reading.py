@@ -24,8 +24,8 @@ def by_expression(path: Path) -> float:
     return float(re.findall(r"cost\s*=\s*(\S+)", path.read_text())[-1])
 
 
-def by_numpy(path: Path, delimiter: str | None) -> np.ndarray:
-    return np.loadtxt(path, skiprows=1, delimiter=delimiter)[:, 2]
+def by_numpy(path: Path, delimiter: str | None, above: int = 1) -> np.ndarray:
+    return np.loadtxt(path, skiprows=above, delimiter=delimiter)[:, 2]
 
 
 def by_fastrbf(path: Path, keys: dict[str, object]) -> object:
@@ -51,6 +51,11 @@ def cases(rows: int) -> Iterator[Case]:
             {"column": "c2"},
             peer,
         )
+    table = "c0 c1 c2\n" + "".join(f"{k} 1.5 {x:.6e}\n" for k, x in enumerate(numbers[:1000, 0]))
+    preamble = "".join(f"Loading part {k} of the mesh, please wait\n" for k in range(6 * rows))
+    for column in "c2", 3:
+        peer = partial(by_numpy, delimiter=None, above=6 * rows + 1)
+        yield f"column {column} after a long preamble", preamble + table, {"column": column}, peer
 
 
 def main() -> None:

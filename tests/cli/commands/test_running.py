@@ -1,3 +1,4 @@
+import hashlib
 import math
 import os
 import shutil
@@ -108,10 +109,20 @@ def test_what_cannot_change_a_result_stops_no_run(cli):
     write("", "templates = { in = 'deck' }", "", "'{python}', 's.py', '{here}/log', '{a}'")
     cli("run p.toml --max-evals 1")
     Path("s.py").write_text(f"# Echoes.\n{script}")
-    Path("deck").write_bytes("{a}\r\n".encode("utf-8-sig"))
+    Path("deck").write_bytes(b"{a}\r\n")
     cli("run p.toml --max-evals 2")
     Path("s.py").write_text(script.replace("print(", "print(1 * "))
     assert "script s.py" in cli("run p.toml --max-evals 3", code=2).err
+
+
+def test_a_marked_template_has_the_version_that_released_journals_hold(cli):
+    Path("deck").write_bytes("{a}\n".encode("utf-8-sig"))
+    write("echo 1", "templates = { in = 'deck' }")
+    cli("run p.toml --max-evals 1")
+    assert (
+        f"version {hashlib.sha256(Path('deck').read_bytes()).hexdigest()[:12]}"
+        in Path("p.jsonl").read_text()
+    )
 
 
 def test_another_exit_code_may_mean_success(cli):

@@ -2,6 +2,7 @@ from datetime import datetime, timedelta
 from pathlib import Path
 
 import openpyxl
+import pandas as pd
 import pytest
 
 from fastrbf.cli.problem.file import read_problem
@@ -10,6 +11,7 @@ from fastrbf.cli.sheets.measurements import read_measurements
 
 ROWS = "1,10.5\n2,20.5\n3,30.5\n4,40.5\n"
 VALUES = [10.5, 20.5, 30.5, 40.5]
+HOURS = pd.date_range("2024-01-13", periods=4, freq="6h")
 
 
 @pytest.fixture
@@ -76,7 +78,8 @@ def test_a_missing_code_in_a_sheet_of_results(cli):
 
 
 @pytest.mark.parametrize(
-    ("kinds", "shift"), [(("drug", "urea"), 0), ((1, 2), 0), (("drug", "urea"), 0.5)]
+    ("kinds", "shift"),
+    [(("drug", "urea"), 0), ((1, 2), 0), (("drug", "urea"), 0.5), (("drug", "urea"), 9)],
 )
 def test_several_series_are_not_merged_unasked(read, kinds, shift):
     rows = [
@@ -89,6 +92,34 @@ def test_several_series_are_not_merged_unasked(read, kinds, shift):
     assert len(read(text, "where = {}").values) == 8
     with pytest.raises(ValueError, match="no row has kind = 'salt'"):
         read(text, "where = { kind = 'salt' }")
+
+
+@pytest.mark.parametrize(("heading", "labels"), [("kind", "aaabbb"), ("sensor", "111222")])
+def test_series_may_follow_each_other_with_like_values(read, heading, labels):
+    rows = "".join(f"{t},{label},{5 + t % 3}\n" for t, label in enumerate(labels))
+    with pytest.raises(ValueError, match="several series"):
+        read(f"t,{heading},y\n{rows}")
+    assert len(read(f"t,quality,y\n{rows}").values) == 6
+
+
+@pytest.mark.parametrize("index", [range(4), [7, 120, 3, 9], list("abcd"), HOURS])
+@pytest.mark.parametrize("form", ["to_csv", "to_string"])
+def test_a_table_from_pandas_with_its_index(read, form, index):
+    text = getattr(pd.DataFrame({"t": [1, 2, 3, 4], "y": VALUES}, index=index), form)()
+    assert read(text)[:2] == (VALUES, [1, 2, 3, 4])
+    assert read(text, printed=text) == VALUES
+
+
+@pytest.mark.parametrize("index", [True, False])
+def test_time_stamps_that_pandas_has_printed(read, index):
+    text = pd.DataFrame({"t": HOURS, "y": VALUES}).to_string(index=index)
+    assert read(text)[:2] == (VALUES, [0, 0.25, 0.5, 0.75])
+
+
+def test_a_table_that_pandas_has_shortened_is_refused(read):
+    text = pd.DataFrame({"t": range(99), "y": 2.5}).to_string(max_rows=10)
+    with pytest.raises(ValueError, match=r"row 7.* no whole row"):
+        read(text)
 
 
 def test_names_and_gaps_cost_no_other_measurement(read):

@@ -6,6 +6,7 @@ import pytest
 
 from fastrbf.cli.problem.outputs import Output
 from fastrbf.cli.program.readings import read_outputs
+from fastrbf.cli.tables import lines
 
 HEAD, TOP, FOOT = "step loss rate\n", "1 0.9 5\n2 0.7 5\n3 0.6 5\n4 0.5 5\n", "5 0.4 5\n6 0.3 5\n"
 TABLE, LOSSES = HEAD + TOP + FOOT, [0.9, 0.7, 0.6, 0.5, 0.4, 0.3]
@@ -57,6 +58,24 @@ def test_other_headings_end_a_table_and_its_own_continue_it(read, other, gap):
     assert read(text) == LOSSES
     assert "2 such table(s)" in read(text, column=2)
     assert read(text, column=2, table=1) == LOSSES
+
+
+CHATTER = "12:00:01 INFO Loading part 7 of the mesh, please wait\n\n" * 2000
+
+
+@pytest.mark.parametrize("column", ["loss", 2])
+@pytest.mark.parametrize("lead", ["", "n"], ids=["numbered rows", "named rows"])
+def test_long_prose_hides_no_row(read, column, lead):
+    rows = "".join(f"{lead}{k} {k / 2} 5\n" for k in range(1000))
+    assert read(CHATTER + HEAD + rows + CHATTER, column) == [k / 2 for k in range(1000)]
+    assert read.lines() == "4002-5001"
+
+
+def test_long_prose_is_not_split_into_cells(read, monkeypatch):
+    split, cells = [], lines.split_cells
+    monkeypatch.setattr(lines, "split_cells", lambda *line: split.append(line) or cells(*line))
+    assert read(f"The loss follows\n{CHATTER * 10}{HEAD}{TOP}{CHATTER}{HEAD}{FOOT}") == LOSSES
+    assert len(split) < 4000
 
 
 def test_the_same_units_do_not_make_two_tables_one(read):

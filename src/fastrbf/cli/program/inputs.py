@@ -1,6 +1,5 @@
 """What a program is given: its arguments, its filled templates and its copied files."""
 
-import codecs
 import hashlib
 import os
 import re
@@ -160,8 +159,6 @@ def _digest(path: Path) -> str:
             if (size := file.stat().st_size) > room:
                 digest.update(str(size).encode())
             else:  # A checkout on another system may change the line ends, and nothing else.
-                digest.update(
-                    file.read_bytes().removeprefix(codecs.BOM_UTF8).replace(b"\r\n", b"\n")
-                )
+                digest.update(file.read_bytes().replace(b"\r\n", b"\n"))
                 room -= size
     return digest.hexdigest()[:12]

@@ -1,8 +1,10 @@
 """The measurements that an output is to match."""
 
 import math
+import re
 from collections import defaultdict
 from datetime import datetime
+from itertools import groupby
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,8 +14,12 @@ from fastrbf.cli.problem.syntax import flags_as_keys
 from fastrbf.cli.sheets.layout import find_data
 from fastrbf.cli.sheets.results import open_table
 from fastrbf.cli.tables.dates import are_dates, days_since, read_dates, stamp_cells
+from fastrbf.cli.tables.lines import is_value
 from fastrbf.cli.tables.table import Table, TableOptions, Wanted, cell_at
 from fastrbf.cli.text import as_text, fold, listed
+
+_NAMES_SERIES = re.compile(r"\b(dv)?id\b|series|subject|observable|sensor|channel|station")
+_NAMES_REMARKS = re.compile(r"flag|qual|status|note|comment|remark|operator|\b(qc|cd|day|month)\b")
 
 
 class Measurements(NamedTuple):
@@ -103,33 +109,33 @@ def _pick_rows(table: Table, heading: str, wanted: list[Any]) -> None:
 
 
 def _refuse_several_series(table: Table, points: dict[int, tuple[float, float]]) -> None:
-    """Stop if a spare column sorts the rows into curves that lie side by side."""
+    """Stop if a spare column sorts the rows into curves, side by side or one after another."""
     rows = [line for line in table.lines if line.number in points]
-    positions = [position for position, _ in points.values()]
-    is_steady = sorted(set(positions)) in (positions, positions[::-1])
     for index in sorted({*range(len(rows[0].cells))} - {*table.columns.values()}):
-        groups = defaultdict(list)
-        for row in rows:
-            groups[cell_at(row.cells, index)].append(points[row.number])
-        if not 2 <= len(groups) <= (len(rows) + 1) / 2 or "" in groups:
-            continue
-        distinct = sum(len(dict(group)) for group in groups.values())
-        if all(map(is_number, groups)):
-            is_series = distinct >= 1.5 * len(set(positions))
-        else:  # On one steady axis, a flag of quality is told from a quantity by its values.
-            ranges = [[sorted(axis) for axis in zip(*g, strict=True)] for g in groups.values()]
-            overlaps = [
-                max(a[0] for a in axes) < min(a[-1] for a in axes)
-                for axes in zip(*ranges, strict=True)
-            ]
-            is_series = distinct > len(set(positions)) or (
-                overlaps[0] and not (is_steady and overlaps[1])
-            )
-        if is_series:
-            heading = cell_at(table.header.cells, index).lstrip("# ") or str(index + 1)
+        heading = cell_at(table.header.cells, index).lstrip("# ") or str(index + 1)
+        labels = [cell_at(row.cells, index) for row in rows]
+        if _are_series(fold(heading), labels, list(points.values())):
             raise ValueError(
                 f"{table.name} seems to hold several series: {heading!r} is "
-                f"{listed(list(groups), 5)}. "
-                f'Pick one with where = {{ "{heading}" = "{min(groups)}" }} in match, or fit '
+                f"{listed([*dict.fromkeys(labels)], 5)}. "
+                f'Pick one with where = {{ "{heading}" = "{min(labels)}" }} in match, or fit '
                 "them all with where = {}"
             )
+
+
+def _are_series(heading: str, labels: list[str], points: list[tuple[float, float]]) -> bool:
+    if not 2 <= len(set(labels)) <= (len(labels) + 1) / 2 or "" in labels:
+        return False
+    positions = [position for position, _ in points]
+    crowding = len({*zip(labels, positions, strict=True)}) / len(set(positions))
+    if all(map(is_value, labels)) and not _NAMES_SERIES.search(heading):
+        return crowding >= 1.5  # Such as standard deviations, which may happen to repeat.
+    if crowding > 1 or _NAMES_REMARKS.search(heading):
+        return crowding > 1
+    # Labels that alternate within one steady curve are flags, if their values mingle too.
+    values = defaultdict(list)
+    for label, (_, value) in zip(labels, points, strict=True):
+        values[label].append(value)
+    mingle = max(map(min, values.values())) < min(map(max, values.values()))
+    alternate = len(list(groupby(labels))) > len(values)
+    return not (mingle and alternate and sorted(set(positions)) in (positions, positions[::-1]))

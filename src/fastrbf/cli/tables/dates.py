@@ -5,11 +5,11 @@ import re
 from datetime import datetime
 
 from fastrbf.cli.numerals import is_number
+from fastrbf.cli.tables.lines import CLOCK
 from fastrbf.cli.tables.table import Table
 
 ORDERS = ("DMY", "MDY", "YMD")
 _IN_NO_ORDER = re.compile(r"(?<![\d:.-])(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{4}|\d\d?)(?![\d:])")
-_CLOCK = re.compile(r"\d\d?:\d\d.*")
 _UNSTATED = datetime(2000, 1, 1)  # For the day of "May 2024", and the date of "12:30".
 
 
@@ -18,7 +18,7 @@ def stamp_cells(table: Table, index: int) -> list[str]:
     cells = table.cells(index)
     if is_number(cells[-1]):
         return cells
-    clocks = (f" {cell}" if _CLOCK.fullmatch(cell) else "" for cell in table.cells(index + 1))
+    clocks = (f" {cell}" if CLOCK.match(cell) else "" for cell in table.cells(index + 1))
     pairs = zip(cells, clocks, strict=True)
     return [cell if ":" in cell or not cell else cell + clock for cell, clock in pairs]
 

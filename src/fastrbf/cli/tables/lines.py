@@ -12,6 +12,7 @@ from fastrbf.cli.text import fold
 
 SPACES = " "  # The delimiter that stands for any run of white space.
 COMMENT = re.compile(r"\s*(?!#N/A|#[A-Z/0]+[!?])(?:[#%!]|\*\s|//)+")  # Not a spreadsheet's error.
+CLOCK = re.compile(r"\d\d?:\d\d")
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
 _VECTOR = re.compile(r"[(\[] *[-+.\d][^\s,()\[\]]*[ ,]+[-+.\d]")
 _BRACKETS = re.compile(r"[,;()\[\]]")
@@ -96,17 +97,28 @@ def header_splits(line: Line, rows: list[Line]) -> list[list[str]]:
         split_cells(t, SPACES) for t in (text, re.sub(r"^\s*\w+\s*[:=]", "", text))
     )
     splits = [words, re.split(r"\s{2,}|\t", text.strip()), _HEADING_AND_UNIT.findall(text)]
-    clocks = [
-        i for row in rows for i, cell in enumerate(row.cells) if re.match(r"\d\d?:\d\d", cell)
-    ]
-    splits += [[*words[:i], "", *words[i:]] for i in clocks if i]  # One heading for date and time.
+    blanks = [""] * _unnamed_index(line, rows[0]) if rows else []
+    splits += [blanks + cells for cells in splits if blanks]
+    clocks = [i for row in rows for i, cell in enumerate(row.cells) if i and CLOCK.match(cell)]
+    # One heading for date and time.
+    splits += [[*h[:i], "", *h[i:]] for h in (blanks + words, words) for i in clocks]
     return [*splits, _BRACKETS.sub(" ", text).split(), unlabelled]
 
 
-def split_lines(text: str, delimiter: str, where: str, is_printed: bool) -> Iterator[Line]:
+def _unnamed_index(header: Line, row: Line) -> int:
+    """How many cells label the row. pandas leaves a blank above them, and R quotes them."""
+    indent = len(header.text) - len(header.text.lstrip())
+    count = len(re.findall(r"\S\s", row.text[:indent]))
+    count -= count > 0 and any(map(CLOCK.match, row.cells[count : count + 1]))  # Its date is named.
+    return count or int(row.text.startswith(('"', *["0 "] * bool(indent))))
+
+
+def split_lines(
+    text: str, number: int, delimiter: str, where: str, is_printed: bool
+) -> Iterator[Line]:
     """A sheet's quotes may hold line ends. A program's rows come in bulk, as it prints many."""
     quoted = rf'(?<![^{delimiter}\n]) *"(?:[^"]|"")*+"?|' * (not is_printed and delimiter != SPACES)
-    record, start, number = re.compile(rf"(?:{quoted}[^\n])*+"), 0, 1
+    record, start = re.compile(rf"(?:{quoted}[^\n])*+"), 0
     while start < len(text):
         end = record.match(text, start).end()  # type: ignore[union-attr]
         written, start = text[start:end], end + 1

@@ -1,10 +1,12 @@
 """Choosing the one table that has the wanted columns."""
 
+import contextlib
 import re
-from itertools import islice
+from itertools import chain, islice
 
 from fastrbf.cli.numerals import is_number
 from fastrbf.cli.tables.blocks import TableFinder
+from fastrbf.cli.tables.chatter import is_worded, without_chatter
 from fastrbf.cli.tables.lines import COMMENT, SPACES, Line, likely_delimiter, split_lines
 from fastrbf.cli.tables.table import (
     NoTable,
@@ -24,15 +26,27 @@ _PRINTED_DELIMITERS = ";,"  # Programs set their columns out with tabs and bars 
 
 
 def table_in_text(text: str, where: str, wanted: Wanted, options: TableOptions) -> Table:
-    """Find the table. The likeliest delimiter may be that of another one in the same text."""
-    is_printed = wanted.kind == "printed"
+    """Find the table. A program's prose is read only if the table may lie in it."""
+    if wanted.kind == "printed" and len(parts := without_chatter(text, wanted.names)) > 1:
+        with contextlib.suppress(ValueError):
+            table = _table_in_parts(parts, where, wanted, options)
+            if not any(is_worded(line.text) for line in table.lines):
+                return table
+    return _table_in_parts({1: text}, where, wanted, options)
+
+
+def _table_in_parts(
+    parts: dict[int, str], where: str, wanted: Wanted, options: TableOptions
+) -> Table:
+    """The likeliest delimiter may be that of another table in the same text."""
+    text, is_printed = "".join(parts.values()), wanted.kind == "printed"
     delimiters = _PRINTED_DELIMITERS if is_printed else _DELIMITERS
     likely = likely_delimiter(text, delimiters.rstrip("," * (options.decimal == "comma")))
     refusals = []
     for delimiter in dict.fromkeys([likely, *filter(text.__contains__, _DELIMITERS), SPACES]):
         try:
-            lines = list(split_lines(text, delimiter, where, is_printed))
-            return table_in_lines(lines, where, delimiter, wanted, options)
+            split = (split_lines(t, k, delimiter, where, is_printed) for k, t in parts.items())
+            return table_in_lines([*chain(*split)], where, delimiter, wanted, options)
         except NoTable as refusal:
             refusals.append(refusal)
     raise max(refusals, key=lambda refusal: refusal.found)
@@ -100,7 +114,7 @@ def _take_broken_rows(table: Table, options: TableOptions, end: int) -> None:
             continue
         if COMMENT.match(line.text) or options.skips(line):
             continue
-        is_bare = bool(re.fullmatch(r"(?=.*\d)[-+.*\deEdD\s,;|]*", line.text))
+        is_bare = bool(re.fullmatch(r"(?=.*(\d|\.\. +\.\.))[-+.*\deEdD\s,;|]*", line.text))
         is_like = is_number(line.cells[0]) and len(line.cells) == width
         if line.number < top and not table.header.cells:  # It may be a title, or count the rows.
             is_bare, is_like = is_bare and not all(map(is_number, line.cells)), False
