@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fastrbf.cli.display import named
-from fastrbf.cli.lab.experiments import result_ids
+from fastrbf.cli.lab.experiments import number_experiments
 from fastrbf.cli.problem.outputs import NOISE, VALUE
 from fastrbf.evaluations.events import Told, standing
 from fastrbf.evaluations.history import History, layout_of
@@ -17,7 +17,8 @@ from fastrbf.study.snapshot import Snapshot
 def history_table(snapshot: Snapshot) -> list[list[Any]]:
     """A header and a row for each evaluation that has not been withdrawn."""
     result, history, names = snapshot.result, snapshot.result.history, snapshot.space.labels
-    times, ids = dict(enumerate(snapshot.contents.times)), result_ids(snapshot.events)
+    times = dict(enumerate(snapshot.contents.times))
+    ids = {id(e.told): number for number, e in number_experiments(snapshot.events).items()}
     told = [(i, e) for i, e in enumerate(standing(snapshot.events)) if isinstance(e, Told)]
     values = _values(history)
     notes: dict[str, Any] = {"id": [ids.get(id(event), "") for _, event in told]}

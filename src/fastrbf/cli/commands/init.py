@@ -13,10 +13,10 @@ from fastrbf._files import write_whole
 from fastrbf.cli.numerals import is_number, means_failure, typed_number
 from fastrbf.cli.problem.outputs import NOISE, VALUE
 from fastrbf.cli.problem.variables import RESERVED_NAMES, Variable
-from fastrbf.cli.sheets.layout import DataRows, find_data
+from fastrbf.cli.sheets.layout import DataRows, RowSorter
 from fastrbf.cli.sheets.results import open_table
-from fastrbf.cli.tables.table import UNIT, Table, TableOptions, Wanted, cell_at
-from fastrbf.cli.text import fold, listed, spellings, suggestion
+from fastrbf.cli.tables.table import UNIT, Table, TableOptions, Wanted, cell_at, match_columns
+from fastrbf.cli.text import fold, listed, suggestion
 
 _SHEET_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls")
 _RECORD_KEEPING = re.compile(
@@ -78,13 +78,10 @@ def init(arguments: Namespace) -> None:
     example = _Draft([Variable("width", 1, 10), Variable("height", 1, 20)], [], [])
     draft, notes = (example, []) if sheet is None else _from_table(sheet, arguments)
     write_whole(path, _render(draft, path).encode())
-    print(
-        *notes, f"Wrote {path}. Edit it, and then: fastrbf check {shlex.quote(str(path))}", sep="\n"
-    )
+    problem = shlex.quote(str(path))
+    print(*notes, f"Wrote {path}. Edit it, and then: fastrbf check {problem}", sep="\n")
     if sheet is not None:
-        print(
-            f"To take in the table's results: fastrbf import {shlex.join(map(str, (path, sheet)))}"
-        )
+        print(f"To take in the table's results: fastrbf import {problem} {shlex.quote(str(sheet))}")
 
 
 def _from_table(path: Path, arguments: Namespace) -> tuple[_Draft, list[str]]:
@@ -104,7 +101,8 @@ def _from_table(path: Path, arguments: Namespace) -> tuple[_Draft, list[str]]:
         raise ValueError(f"{table.name} has no column of settings beside {listed(outputs)}")
     skipped = [name for name in numeric if name not in (*inputs, *outputs, *noise)]
     table.columns = {name: table.columns[name] for name in (*inputs, *outputs)}
-    data = find_data(table, [_unbounded(name, numeric[name], table) for name in inputs], options)
+    unbounded = [_unbounded(name, numeric[name], table) for name in inputs]
+    data = RowSorter(table, unbounded, options, ["id"]).sort()
     names = _names([*inputs, *outputs])
     variables = [_spanning(names[name], name, numeric[name], table, data) for name in inputs]
     draft = _Draft(variables, [names[name] for name in outputs], skipped, bool(noise))
@@ -129,9 +127,8 @@ def _is_numeric(table: Table, index: int) -> bool:
 
 
 def _find(name: str, headings: list[str]) -> str:
-    for labels in headings, [UNIT.sub("", heading) for heading in headings]:
-        if len(found := spellings(labels)(name)) == 1:
-            return headings[found[0]]
+    if len(found := match_columns(headings, Wanted((name,))).get(name, [])) == 1:
+        return headings[found[0]]
     raise ValueError(f"the table has no column {name!r}. {suggestion(name, headings)}")
 
 
@@ -146,12 +143,10 @@ def _is_usable(heading: str, is_numeric: bool, table: Table) -> bool:
     """Dates and counters are no settings, nor is text in which nothing repeats, such as names."""
     cells = _cells(table, table.columns[heading])
     counts = [int(cell) for cell in cells if cell.isdecimal()]
-    is_counter = len(counts) >= _LEAST_COUNTER and counts == [
-        *range(counts[0], counts[0] + len(counts))
-    ]
-    if (is_counter and len(counts) >= sum(map(is_number, cells)) - 1) or (
-        not is_numeric and all(map(_DATE.match, cells))
-    ):
+    is_long = len(counts) >= max(_LEAST_COUNTER, sum(map(is_number, cells)) - 1)
+    if is_long and counts == [*range(counts[0], counts[0] + len(counts))]:
+        return False
+    if not is_numeric and all(map(_DATE.match, cells)):
         return False
     is_filled = 2 * len(cells) > len(table.lines)
     is_free = fold(heading) not in RESERVED_NAMES and not re.search("[{}:=]", heading)
@@ -197,9 +192,8 @@ def _spanning(name: str, heading: str, is_numeric: bool, table: Table, data: Dat
 def _render(draft: _Draft, path: Path) -> str:
     variables, outputs = draft.variables, [] if draft.outputs == [VALUE] else draft.outputs
     lines = [f"{_key(variable.name)} = {_entry(variable)}" for variable in variables]
-    lines += [f"# Columns not taken: {listed(list(map(_text, draft.skipped)))}"] * bool(
-        draft.skipped
-    )
+    if draft.skipped:
+        lines.append(f"# Columns not taken: {listed(list(map(_text, draft.skipped)))}")
     named = ["[outputs]  # A column each in sheets.", *(f"{_key(name)} = {{}}" for name in outputs)]
     return _TEMPLATE.format(
         name=path.name,

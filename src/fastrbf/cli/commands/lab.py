@@ -125,15 +125,14 @@ def _read_sheet(
 def _enter(
     problem: ProblemFile, arguments: Namespace, entries: list[Entry], notes: list[str]
 ) -> None:
-    from fastrbf.cli.lab.intake import Intake, IntakeRules
+    from fastrbf.cli.lab.intake import Intake
 
     if problem.search.get("noisy") is False and any(entry.noise is not None for entry in entries):
         raise ValueError(f"a noise is given, but {problem.path} says noisy = false")
-    counted = arguments.command == "tell"
-    rules = IntakeRules(arguments.line, arguments.csv, counted, arguments.edits, arguments.outside)
     with _open(problem) as laboratory:
-        receipt = Intake(laboratory, rules).enter([entry for entry in entries if entry.results])
-        result, added = laboratory.study.result(), receipt.added
+        intake = Intake(laboratory, arguments)
+        intake.enter([entry for entry in entries if entry.results])
+        result, added = laboratory.study.result(), intake.added
     if len(added) == 1:
         known = added[0].known
         values = repr(*known.values()) if len(problem.outputs) == len(known) == 1 else None
@@ -141,13 +140,13 @@ def _enter(
         print(f"Recorded: {describe_point(laboratory.study.point(added[0].row))} {outcome}")
     else:
         print(f"Recorded {len(added)} results.")
-    if receipt.known:
-        print(f"Already in the journal: {receipt.known}")
+    if intake.known:
+        print(f"Already in the journal: {intake.known}")
     if empty := [entry.row for entry in entries if not entry.results]:
         print(f"Skipped, with no value: row {listed(empty)}")
-    if receipt.outside:
-        print(f"Skipped, outside the bounds: row {listed(receipt.outside)}")
-    for note in (*receipt.notes, *notes, *_remarks(result.history, {entry.row for entry in added})):
+    if intake.outside:
+        print(f"Skipped, outside the bounds: row {listed(intake.outside)}")
+    for note in (*intake.notes, *notes, *_remarks(result.history, {entry.row for entry in added})):
         print(note)
     print_best(result)
 
@@ -190,8 +189,9 @@ def withdraw(arguments: Namespace) -> None:
     from fastrbf.evaluations.events import withdrawals
 
     with _open(problem) as laboratory:
-        found = [find_by_id(laboratory, id_) for id_ in ids] or [find_by_entries(laboratory, entry)]
-        laboratory.study.commit(withdrawals(laboratory.study.events, found))
+        study = laboratory.study
+        found = [find_by_id(study, id_) for id_ in ids] or [find_by_entries(study, entry)]
+        study.commit(withdrawals(study.events, found))
         for told in found:
-            print(f"Withdrawn: {describe_result(laboratory, told)}")
-        print_best(laboratory.study.result())
+            print(f"Withdrawn: {describe_result(study, told)}")
+        print_best(study.result())

@@ -58,9 +58,7 @@ def _minimize(problem: ProblemFile, program: Program, **running: Any) -> Any:
 
     keywords = library_keywords(problem, program.measurements)
     with contextlib.ExitStack() as stack:
-        trap = (
-            SignalTrap()
-        )  # A scheduler's signal must wait until the cluster's jobs are cancelled.
+        trap = SignalTrap()  # A signal must wait until the cluster's jobs are cancelled.
         stack.enter_context(trap.deferring())
         trap.arm(True)
         if problem.cluster is not None:

@@ -66,8 +66,3 @@ def explain_repeats(experiments: Mapping[int, Asked], history: History) -> list[
         for id_, asked in experiments.items()
         if asked.row in measured
     ]
-
-
-def result_ids(events: Sequence[Event]) -> dict[int, int]:
-    """From the identity of each `Told` that answers an experiment to that experiment's number."""
-    return {id(e.told): number for number, e in number_experiments(events).items() if e.told}

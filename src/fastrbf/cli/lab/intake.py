@@ -2,9 +2,8 @@
 
 import dataclasses
 import shlex
-from dataclasses import dataclass, field
-from pathlib import Path
-from typing import Any, Literal
+from argparse import Namespace
+from typing import Any
 
 import numpy as np
 
@@ -21,32 +20,11 @@ from fastrbf.study.reader import with_noise
 from fastrbf.study.rounding import answered_row
 
 
-@dataclass(frozen=True)
-class IntakeRules:
-    """`command` is what the user typed, to which a message can add the flag that settles it."""
-
-    command: str
-    sheet: Path | None = None
-    counted: bool = True
-    edits: Literal["correct", "repeat"] | None = None
-    outside: Literal["skip", "keep"] | None = None
-
-
-@dataclass
-class Receipt:
-    """What became of the entries."""
-
-    added: list[LabResult] = field(default_factory=list)
-    known: int = 0
-    outside: list[int] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-
-
 class Intake:
-    """One command's entries on their way into a journal."""
+    """One command's entries on their way into a journal, and what became of them."""
 
-    def __init__(self, laboratory: Laboratory, rules: IntakeRules) -> None:
-        self._lab, self._space, self._rules = laboratory, laboratory.study.space, rules
+    def __init__(self, laboratory: Laboratory, flags: Namespace) -> None:
+        self._lab, self._space, self._flags = laboratory, laboratory.study.space, flags
         self._comparison = Comparison(laboratory.study.space)
         self._experiments = number_experiments(laboratory.study.events)
         self._waiting = dict(laboratory.study.ledger.pending)
@@ -54,9 +32,12 @@ class Intake:
         self._events: list[Event] = []
         self._conflicts: list[str] = []
         self._may_repeat = False
-        self._receipt = Receipt()
+        self.added: list[LabResult] = []
+        self.known = 0
+        self.outside: list[int] = []
+        self.notes: list[str] = []
 
-    def enter(self, entries: list[Entry]) -> Receipt:
+    def enter(self, entries: list[Entry]) -> None:
         """Store what is new in the entries, or raise an error and store nothing."""
         self._fit_sizes(entries)
         seen: dict[int, Entry] = {}
@@ -76,7 +57,6 @@ class Intake:
         told = [(e.row, e.outcome) for e in self._events if isinstance(e, Told)]
         self._lab.study.returns.check(told, self._lab.study.context.archive.goal)
         self._lab.study.report(self._events)
-        return self._receipt
 
     def _fit_sizes(self, entries: list[Entry]) -> None:
         for label in {label for entry in entries for label in entry.results}:
@@ -108,11 +88,11 @@ class Intake:
             entry.row: LabResult(row, entry.results, entry.noise)
             for entry, row in zip(entries, rows, strict=True)
         }
-        told = self._lab.results if self._rules.sheet and entries else []
+        told = self._lab.study.context.archive.told if self._flags.csv and entries else []
         stored = {k: LabResult.stored(t) for k, t in enumerate(told) if id(t) not in answered}
         same, edited, gone = match_rows(results, stored, self._comparison)
         # Only a sheet that was entered before can have been edited since.
-        is_familiar = bool(same or self._receipt.known) or self._rules.edits == "correct"
+        is_familiar = bool(same or self.known) or self._flags.edits == "correct"
         holds = self._space.holds(np.reshape(rows, (-1, self._space.n_variables)))
         repeats = []
         for entry, is_inside in zip(entries, holds, strict=True):
@@ -121,28 +101,28 @@ class Intake:
                 self._update(entry, result, told[same[entry.row]], "")
             elif not is_inside and not self._is_allowed(entry, result.row):
                 continue
-            elif place is not None and is_familiar and self._rules.edits != "repeat":
+            elif place is not None and is_familiar and self._flags.edits != "repeat":
                 self._may_repeat = True
                 self._update(entry, result, told[place], "it is a stored result with a change")
             else:
-                repeats += [entry.row] * (place is not None and self._rules.edits is None)
+                repeats += [entry.row] * (place is not None and self._flags.edits is None)
                 self._add(entry, result, self._asked_for(result.row))
         self._note_leftovers(repeats, [stored[place] for place in gone if not told[place].counted])
 
     def _rows(self, entries: list[Entry]) -> list[Row]:
-        return rows_of(self._space, entries, self._rules.sheet, told=True)
+        return rows_of(self._space, entries, self._flags.csv, told=True)
 
     def _is_allowed(self, entry: Entry, row: Row) -> bool:
         """A setting out of bounds is more often a slip than not, so the user must confirm it."""
-        if self._rules.outside == "keep" or self._space.holds(np.array(row)):
+        if self._flags.outside == "keep" or self._space.holds(np.array(row)):
             return True
-        if self._rules.outside == "skip":
-            self._receipt.outside.append(entry.row)
+        if self._flags.outside == "skip":
+            self.outside.append(entry.row)
             return False
         try:
             self._space.to_rows(self._lab.study.point(row))
         except ValueError as error:
-            skip = ", and --skip-outside leaves them out" * bool(self._rules.sheet)
+            skip = ", and --skip-outside leaves them out" * bool(self._flags.csv)
             hint = f"--keep-outside lets such results inform the model{skip}"
             raise self._error(entry, f"{error} ({hint})") from None
         return True
@@ -156,7 +136,7 @@ class Intake:
         return next(same, None)
 
     def _add(self, entry: Entry, result: LabResult, asked: Asked | None) -> None:
-        counted = self._rules.counted or asked is not None
+        counted = self._flags.command == "tell" or asked is not None
         phase = asked.phase if asked else "told" if counted else "given"
         method = asked.method if asked else ""
         told = Told(result.row, self._outcome(entry, result), phase, counted, method=method)
@@ -166,22 +146,22 @@ class Intake:
             rounded = pending and answered_row(self._space, result.row, {asked.row: pending})
             told = dataclasses.replace(told, answers=rounded or None)
         self._events.append(told)
-        self._receipt.added.append(result)
+        self.added.append(result)
 
     def _update(self, entry: Entry, result: LabResult, old: Told, clash: str) -> None:
         earlier = LabResult.stored(old)
         if not (changes := self._comparison.changes(earlier, result)):
-            self._receipt.known += 1
+            self.known += 1
             return
         is_completion = all(change.fills_gap for change in changes)
-        if not is_completion and self._rules.edits != "correct":
+        if not is_completion and self._flags.edits != "correct":
             self._conflicts.append(str(self._error(entry, f"{clash}: {_described(changes)}")))
             return
         outcome = self._outcome(entry, result.updating(earlier))
         new = dataclasses.replace(old, row=result.row, outcome=outcome)
         self._events += [*withdrawals(self._lab.study.events, [old]), new]
         which = f"row {entry.row}" if entry.id is None else f"experiment {entry.id}"
-        self._receipt.notes.append(
+        self.notes.append(
             f"Completed {which} with {listed([change.name for change in changes], 5)}"
             if is_completion
             else f"Corrected {which}: {_described(changes)}"
@@ -195,12 +175,12 @@ class Intake:
 
     def _note_leftovers(self, repeats: list[int], gone: list[LabResult]) -> None:
         if repeats:
-            self._receipt.notes.append(
+            self.notes.append(
                 f"Taken as repeats of stored results with another value: row {listed(repeats)}. "
                 "If they replace those, take those back with `fastrbf withdraw`."
             )
         if gone:
-            self._receipt.notes.append(
+            self.notes.append(
                 f"{len(gone)} stored result(s) are no longer in this sheet, and still count. "
                 f"`fastrbf withdraw` takes one back, such as: {self._words(gone[0])}"
             )
@@ -213,13 +193,13 @@ class Intake:
         lines = ["this conflicts with the journal, so nothing was stored.", *self._conflicts[:20]]
         lines += [f"and {len(self._conflicts) - 20} more"] * (len(self._conflicts) > 20)
         text = "\n  ".join(lines) + "\nTo replace the stored results, whose old records are kept:"
-        text += f"\n  {self._rules.command} --correct"
+        text += f"\n  {self._flags.line} --correct"
         if self._may_repeat:
-            return f"{text}\nIf they are further experiments:\n  {self._rules.command} --repeat"
+            return f"{text}\nIf they are further experiments:\n  {self._flags.line} --repeat"
         return f"{text}\nEnter a repeated experiment by its settings, without an id."
 
     def _error(self, entry: Entry, cause: Any) -> ValueError:
-        return entry_error(entry, self._rules.sheet, cause)
+        return entry_error(entry, self._flags.csv, cause)
 
 
 def _described(changes: list[Change]) -> str:

@@ -6,7 +6,6 @@ from fastrbf.cli.keywords import library_keywords
 from fastrbf.cli.problem.file import ProblemFile
 from fastrbf.cli.program.readings import expected_size
 from fastrbf.cli.sheets.measurements import read_measurements
-from fastrbf.evaluations.events import Told
 from fastrbf.study.settings import read_settings
 from fastrbf.study.study import Study
 
@@ -25,11 +24,6 @@ class Laboratory:
 
     def __exit__(self, *exception: object) -> None:
         self.study.close()
-
-    @property
-    def results(self) -> list[Told]:
-        """The results that stand, in the order of the history."""
-        return self.study.context.archive.told
 
     def why_done(self) -> str:
         """Why no more experiments are proposed."""

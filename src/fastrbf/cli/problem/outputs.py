@@ -102,7 +102,7 @@ def _read_output(name: str, entry: Any, file: dict[str, str], variables: list[st
         raise ValueError(f"{where} needs another name: this is reserved, a variable's, or holds =")
     entry = {"label": entry} if isinstance(entry, str) else entry
     entry = file | check_table(entry, _OUTPUT_KEYS, where, advice=_ADVICE)
-    _check_words(entry, where)
+    _check_values(entry, where)
     if not entry.keys() & _FINDERS:
         entry["key" if entry.get("file", "").lower().endswith(".json") else "label"] = name
     if isinstance(match := entry.get("match"), dict):
@@ -117,14 +117,15 @@ def _read_output(name: str, entry: Any, file: dict[str, str], variables: list[st
 def read_sheet_keys(entry: Any, where: str, keys: Keys = _SHEET_KEYS) -> dict[str, Any]:
     """Read the table that names a sheet and says how to read it."""
     entry = check_table(entry, keys, where, required="file")
-    _check_words(entry, where)
-    if min((n for n in map(entry.get, ("column", "along")) if isinstance(n, int)), default=1) < 1:
-        raise ValueError(f"in {where}, columns count from 1")
+    _check_values(entry, where)
     missing = entry.get("missing", [])
     return entry | {"missing": missing if isinstance(missing, list) else [missing]}
 
 
-def _check_words(entry: dict[str, Any], where: str) -> None:
+def _check_values(entry: dict[str, Any], where: str) -> None:
+    counts = [n for n in map(entry.get, ("column", "along", "size")) if isinstance(n, int)]
+    if entry.get("row") == 0 or min(counts, default=1) < 1:
+        raise ValueError(f"in {where}, columns, rows and sizes count from 1")
     for key, words in _WORDS.items():
         if entry.get(key, words[0]) not in words:
             raise ValueError(f"{key} in {where} is one of {', '.join(words)}")
@@ -140,9 +141,6 @@ def _checked(output: Output, where: str) -> Output:
         _check_pattern(output.pattern)
     if output.row is not None and (output.column is None or output.along is not None):
         raise ValueError(f"row in {where} needs a column, and cannot go with along")
-    counts = [n for n in (output.column, output.along, output.size) if isinstance(n, int)]
-    if output.row == 0 or min(counts, default=1) < 1:
-        raise ValueError(f"in {where}, columns, rows and sizes count from 1")
     has_positions = isinstance(output.match, dict) and "along" in output.match
     if output.along is not None and not (has_positions and finders[0] in ("column", "key")):
         raise ValueError(f"along in {where} needs a column or a key, and an along in its match")

@@ -1,7 +1,7 @@
 """The Dask cluster that a problem file names."""
 
 import contextlib
-import importlib.util
+import importlib
 import os
 import re
 import shlex
@@ -11,17 +11,14 @@ from typing import Any
 
 from fastrbf.cli.limits import LIMITS
 from fastrbf.cli.problem.file import ProblemFile
+from fastrbf.cli.text import require
 
 
 @contextlib.contextmanager
 def connect(problem: ProblemFile, workers: int | None) -> Iterator[dict[str, Any]]:
     """Yield the keywords by which `minimize` keeps that many evaluations running on the cluster."""
     table = problem.cluster or {}
-    needed = "dask_jobqueue" if "kind" in table else "distributed"
-    if importlib.util.find_spec(needed) is None:
-        raise ValueError(
-            f"[cluster] needs {needed}: run pip install '.[dask]' in fastrbf's source folder"
-        )
+    require("dask_jobqueue" if "kind" in table else "distributed", "dask")
     if workers is not None and workers < 1:
         raise ValueError(f"on a cluster, workers must be at least 1, not {workers}")
     from distributed import Client

@@ -30,10 +30,6 @@ _CONTEXT = 80
 _LONGER_LABELS = 20
 
 
-class Unreadable(ValueError):
-    """An output is missing from what the program wrote, or is no number."""
-
-
 class Found(NamedTuple):
     """The text of a value, where it starts, and what is doubtful about it."""
 
@@ -59,7 +55,7 @@ def find_label(report: str, label: str, where: str, is_cut: bool) -> Found:
             break
     if not whole and (is_cut or not worded):
         longer = f", only {listed(list(dict.fromkeys(joined)), 5)}" if joined else ""
-        raise Unreadable(f"{where} has no {label!r}{longer}")
+        raise ValueError(f"{where} has no {label!r}{longer}")
     if not whole:
         longer_labels = list(dict.fromkeys(name for _, name in worded))[::-1]
         doubt = (
@@ -94,7 +90,7 @@ def find_pattern(report: str, pattern: str, where: str) -> Found:
     """The group of a regular expression's last match."""
     for match in collections.deque(re.finditer(pattern, report, re.MULTILINE), maxlen=1):
         return _whole_value(report, match, 1)
-    raise Unreadable(f"{where} has no {pattern!r}")
+    raise ValueError(f"{where} has no {pattern!r}")
 
 
 def _whole_value(report: str, match: re.Match[str], group: int, doubt: str | None = None) -> Found:
@@ -132,7 +128,7 @@ def _in_json(report: str, label: str, where: str) -> str | None:
             p: v for p, v in level if p.endswith(f".{label}") and not isinstance(v, dict | list)
         }
         if len(values) > 1:
-            raise Unreadable(
+            raise ValueError(
                 f"{label!r} is ambiguous in {where}: choose one of "
                 f"{listed([path[1:] for path in values], 5)} with key, under [outputs]"
             )

@@ -13,7 +13,7 @@ from fastrbf.cli.numerals import printed_number, printed_numbers
 from fastrbf.cli.problem.outputs import Output
 from fastrbf.cli.problem.syntax import flags_as_keys
 from fastrbf.cli.program.folders import COPIED_IN, STDOUT, read_tail
-from fastrbf.cli.program.labels import Found, Unreadable, find_label, find_pattern, last_json
+from fastrbf.cli.program.labels import Found, find_label, find_pattern, last_json
 from fastrbf.cli.sheets.measurements import Measurements
 from fastrbf.cli.tables.dates import are_dates, days_since, read_dates, stamp_cells
 from fastrbf.cli.tables.reading import refuse_shifted_cells, table_in_text
@@ -42,11 +42,11 @@ def read_outputs(
         try:
             if not path.is_file() or path.stat().st_mtime == COPIED_IN:
                 stale = ": the one there was only copied in" * path.is_file()
-                raise Unreadable(f"it wrote no {output.file}{stale}")
+                raise ValueError(f"it wrote no {output.file}{stale}")
             text, is_cut = text_of(path, limit), path.stat().st_size > limit
             text = text.partition("\n")[2] if is_cut else text
             if output.column is not None and is_cut:
-                raise Unreadable(f"{path.name} is too large for a table")
+                raise ValueError(f"{path.name} is too large for a table")
             if output.column is not None or output.key is not None:
                 value = _read_series(text, output, measurements.get(output.name), readings)
             else:
@@ -89,7 +89,7 @@ def _read_number(report: str, output: Output, is_cut: bool, readings: OutputsRea
         hint = " (label or pattern finds one elsewhere)"
     number = printed_number(found.text)
     if number is None or not math.isfinite(number):
-        raise Unreadable(f"{place(output)}, {found.text[:200]!r}, is not a finite number{hint}")
+        raise ValueError(f"{place(output)}, {found.text[:200]!r}, is not a finite number{hint}")
     readings.doubts.extend(filter(None, [found.doubt]))
     if found.start >= 0 and not is_cut:
         readings.lines[output.name] = lambda: str(report.count("\n", 0, found.start) + 1)
@@ -102,7 +102,7 @@ def _read_series(
     where, along, rows = place(output), [], []
     if output.key is not None:
         if (document := last_json(text)) is None:
-            raise Unreadable(f"{output.file or 'its output'} holds no JSON")
+            raise ValueError(f"{output.file or 'its output'} holds no JSON")
         cells, is_series = _json_cells(document, output.key, where)
         along = _json_cells(document, str(output.along), where)[0] if output.along else []
     else:
@@ -111,7 +111,7 @@ def _read_series(
         cells, is_series = table.cells(table.columns[str(output.column)]), output.row is None
         along = stamp_cells(table, table.columns[str(output.along)]) if output.along else []
     if abs(row := output.row or 0) > len(cells):
-        raise Unreadable(f"{where} is missing: there are {len(cells)} rows")
+        raise ValueError(f"{where} is missing: there are {len(cells)} rows")
     first = row - 1 if row > 0 else len(cells) + row if row else 0
     values = printed_numbers([cells[first]] if row else cells)
     if not (math.isfinite(sum(values)) or all(map(math.isfinite, values))):  # The sum is quicker.
@@ -119,11 +119,11 @@ def _read_series(
         numbers = [number for row in rows for number in range(row.number, row.following)]
         line = f", line {numbers[k]}" if rows else ""
         cause = f"{cells[k][:200]!r} is not a finite number" if cells[k] else "it is no whole row"
-        raise Unreadable(f"{where}{line}: {cause}")
+        raise ValueError(f"{where}{line}: {cause}")
     if measured is None or measured.positions is None:
         return values if is_series else values[0]
     if bool(output.dates or are_dates(along)) != bool(measured.origin):
-        raise Unreadable(f"{where} and its measurements must both run along dates, or neither")
+        raise ValueError(f"{where} and its measurements must both run along dates, or neither")
     if measured.origin:
         positions = days_since(measured.origin, read_dates(along, output.dates))
         where += f", in days from {measured.origin},"
@@ -148,9 +148,8 @@ def _printed_table(text: str, output: Output) -> Table:
 def _json_cells(document: Any, key: str, where: str) -> tuple[list[str], bool]:
     """The entries under a key as text, and whether they are a list."""
     node = _follow(document, key, where)
-    return list(map(str, node if isinstance(node, list) and node else [node])), isinstance(
-        node, list
-    )
+    is_series = isinstance(node, list)
+    return list(map(str, node if is_series and node else [node])), is_series
 
 
 def _follow(node: Any, key: str, where: str) -> Any:
@@ -164,7 +163,7 @@ def _follow(node: Any, key: str, where: str) -> Any:
     if is_index and -len(node) <= int(first) < len(node):
         return _follow(node[int(first)], rest, where) if rest else node[int(first)]
     hint = suggestion(first, list(node)[:20]) if isinstance(node, dict) and node else ""
-    raise Unreadable(f"{where} is missing. {hint}".rstrip(". "))
+    raise ValueError(f"{where} is missing. {hint}".rstrip(". "))
 
 
 def _interpolate(
@@ -172,16 +171,16 @@ def _interpolate(
 ) -> list[float]:
     """A curve at the measurements' positions, by straight lines and never beyond its ends."""
     if len(along) != len(values):
-        raise Unreadable(f"{where} and its along must be two series of one length")
+        raise ValueError(f"{where} and its along must be two series of one length")
     if along[0] > along[-1]:
         along, values = along[::-1], values[::-1]
     if along != sorted(along) or not all(map(math.isfinite, along)):
-        raise Unreadable(f"the along of {where} must rise or fall steadily")
+        raise ValueError(f"the along of {where} must rise or fall steadily")
     curve = []
     for position in positions:
         inside = min(max(position, along[0]), along[-1])
         if not math.isclose(position, inside, rel_tol=TOLERANCES.share_of_position):
-            raise Unreadable(
+            raise ValueError(
                 f"{where} runs from {along[0]:g} to {along[-1]:g}, and a measurement lies at "
                 f"{position:g}"
             )
@@ -195,4 +194,4 @@ def _check_size(value: Value, expected: int | None, where: str) -> None:
     size = len(value) if isinstance(value, list) else 0
     if expected is not None and size != expected:
         has, wants = (f"a series of {n}" if n else "a single number" for n in (size, expected))
-        raise Unreadable(f"{where} is {has}, where {wants} is expected")
+        raise ValueError(f"{where} is {has}, where {wants} is expected")

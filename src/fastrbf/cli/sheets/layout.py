@@ -27,14 +27,9 @@ class DataRows(NamedTuple):
     notes: list[str]
 
 
-def find_data(
-    table: Table, variables: list[Variable], options: TableOptions, texts: Collection[str] = ("id",)
-) -> DataRows:
-    """Sort a table's rows. Columns that are no variable's, nor among `texts`, hold results."""
-    return _RowSorter(table, variables, options, texts).sort()
+class RowSorter:
+    """Sorts a table's rows. Columns that are no variable's, nor among `texts`, hold results."""
 
-
-class _RowSorter:
     def __init__(
         self, table: Table, variables: list[Variable], options: TableOptions, texts: Collection[str]
     ) -> None:
@@ -59,6 +54,7 @@ class _RowSorter:
         self._left_out: dict[str, list[int]] = {}
 
     def sort(self) -> DataRows:
+        """Find the rows of data."""
         near_foot = set(list(self._cells)[-LIMITS.statistics_rows :])
         for number in self._cells:
             reason = self._reason_to_leave_out(number, number in near_foot)

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from fastrbf.cli.numerals import NO_VALUE, is_number, typed_number
 from fastrbf.cli.problem.file import ProblemFile
 from fastrbf.cli.problem.syntax import flags_as_keys
-from fastrbf.cli.sheets.layout import find_data
+from fastrbf.cli.sheets.layout import RowSorter
 from fastrbf.cli.sheets.results import open_table
 from fastrbf.cli.tables.dates import are_dates, days_since, read_dates, stamp_cells
 from fastrbf.cli.tables.lines import is_value
@@ -58,7 +58,7 @@ def _read_file(path: Path, match: dict[str, Any]) -> Measurements:
     filled = [stamp for stamp in stamps if any(map(str.isdigit, stamp))]
     is_dated = bool(filled) and ("dates" in match or are_dates(filled))
     stamps = [stamp * (not is_dated or any(map(str.isdigit, stamp))) for stamp in stamps]
-    data = find_data(table, [], options, texts=[*(where or ()), *along * is_dated])
+    data = RowSorter(table, [], options, texts=[*(where or ()), *along * is_dated]).sort()
     stamp_of, rows, gaps = dict(zip(numbers, stamps, strict=False)), {}, []
     for number, cells in data.rows.items():
         texts = [cells[column] for column in (name, *along * (not is_dated))]

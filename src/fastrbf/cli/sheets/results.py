@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from fastrbf.cli.limits import LIMITS
 from fastrbf.cli.numerals import typed_number, typed_result
 from fastrbf.cli.problem.variables import Variable
-from fastrbf.cli.sheets.layout import DataRows, find_data
+from fastrbf.cli.sheets.layout import RowSorter
 from fastrbf.cli.sheets.workbooks import is_workbook, read_workbook
 from fastrbf.cli.tables.reading import table_in_text
 from fastrbf.cli.tables.table import NoTable, Table, TableOptions, Wanted
@@ -72,57 +72,45 @@ def read_entries(
         is_value = error.found > 1 and len(headings) == 1 and headings[0] in error.missing
         hint = " Name the results' column with --value-column." * bool(is_value)
         raise ValueError(f"{error}{hint}") from None
-    data = find_data(table, variables, options)
+    data = RowSorter(table, variables, options, ["id"]).sort()
     if not data.rows:
         raise ValueError(". ".join([f"{table.name} has no rows of data", *data.notes[1:]]))
-    reader = _RowReader(table, data, variables, columns)
-    return [reader.read(number) for number in data.rows], data.notes
+    labels = {  # From each column of results to its output, or its place in one.
+        found: output + found.removeprefix(heading)
+        for output, heading in columns.outputs.items()
+        for found in table.columns
+        if heading in (found, found.rpartition("[")[0]) and found not in names
+    }
 
-
-class _RowReader:
-    def __init__(
-        self, table: Table, data: DataRows, variables: list[Variable], columns: ResultColumns
-    ) -> None:
-        self._name, self._data, self._variables = table.name, data, variables
-        self._columns = columns
-        self._labels = {  # From each column of results to its output, or its place in one.
-            found: output + found.removeprefix(heading)
-            for output, heading in columns.outputs.items()
-            for found in table.columns
-            if heading in (found, found.rpartition("[")[0])
-            and found not in (variable.name for variable in variables)
-        }
-
-    def read(self, number: int) -> Entry:
-        cells, mark = self._data.rows[number], self._data.mark
+    def read(number: int, cells: dict[str, str]) -> Entry:
         results, point, noise, name = {}, {}, None, ""
         try:
-            for name, label in self._labels.items():
+            for name, label in labels.items():
                 if cells[name]:
-                    results[label] = typed_result(cells[name], mark)
-            if self._labels and not results:
+                    results[label] = typed_result(cells[name], data.mark)
+            if labels and not results:
                 return Entry(number, {}, {})
-            for variable in self._variables:
-                if cells.get(name := variable.name):
-                    point[name] = variable.read(cells[name], mark)
-                    if not (
-                        cells[name].isascii()
-                        or variable.is_numeric
-                        or variable.spells_choice(cells[name])
-                    ):
-                        raise ValueError(f"unknown choice {cells[name]!r}")  # Perhaps misread.
+            for variable in variables:
+                if cells.get(name := variable.name) or variable.spells_choice(""):
+                    point[name] = _setting(variable, cells.get(name, ""), data.mark)
                 elif variable.is_fixed and name not in cells:
                     point[name] = variable.first
-                elif variable.spells_choice(""):
-                    point[name] = ""
                 elif not variable.when:
                     raise ValueError("it is empty")
-            if cells.get(name := self._columns.noise or ""):
-                noise = typed_number(cells[name], mark)
-            id_ = _read_id(cells[name := "id"]) if self._columns.ids else None
+            if cells.get(name := columns.noise or ""):
+                noise = typed_number(cells[name], data.mark)
+            id_ = _read_id(cells[name := "id"]) if columns.ids else None
         except ValueError as error:
-            raise ValueError(f"{self._name}, row {number}, column {name!r}: {error}") from None
+            raise ValueError(f"{table.name}, row {number}, column {name!r}: {error}") from None
         return Entry(number, point, results, id_, noise)
+
+    return [read(*row) for row in data.rows.items()], data.notes
+
+
+def _setting(variable: Variable, cell: str, mark: str | None) -> Any:
+    if not (cell.isascii() or variable.is_numeric or variable.spells_choice(cell)):
+        raise ValueError(f"unknown choice {cell!r}")  # Perhaps its encoding was misread.
+    return variable.read(cell, mark)
 
 
 def _read_id(cell: str) -> int | None:

@@ -51,7 +51,7 @@ def read_workbook(path: Path, wanted: Wanted, options: TableOptions) -> Table:
     for title in titles:
         where = f"{path}, worksheet {title!r}" if len(sheets) > 1 else str(path)
         try:
-            tables[title] = _table(where, sheets[title], wanted, options)
+            tables[title] = table_in_lines(sheets[title].lines, where, None, wanted, options)
         except NoTable as refusal:
             refusals.append(refusal)
     tables = {title: table for title, table in tables.items() if table.lines} or tables
@@ -63,19 +63,14 @@ def read_workbook(path: Path, wanted: Wanted, options: TableOptions) -> Table:
     if not tables:
         raise max(refusals, key=lambda refusal: refusal.found)
     ((title, table),) = tables.items()
-    if others := [repr(other) for other in sheets if other != title and sheets[other].lines]:
-        table.notes.append(f"Worksheets not read: {', '.join(others)}")
-    return table
-
-
-def _table(where: str, sheet: _Worksheet, wanted: Wanted, options: TableOptions) -> Table:
-    table = table_in_lines(sheet.lines, where, None, wanted, options)
-    table.aggregates = sheet.aggregates
+    table.aggregates = sheets[title].aggregates
     table.notes += [
         f"Column {name!r} shows percentages, which are read as fractions: 5% is 0.05"
         for name, index in table.columns.items()
-        if index in sheet.percentages
+        if index in sheets[title].percentages
     ]
+    if others := [repr(other) for other in sheets if other != title and sheets[other].lines]:
+        table.notes.append(f"Worksheets not read: {', '.join(others)}")
     return table
 
 
