@@ -28,6 +28,10 @@ def by_numpy(path: Path, delimiter: str | None, above: int = 1) -> np.ndarray:
     return np.loadtxt(path, skiprows=above, delimiter=delimiter)[:, 2]
 
 
+def by_row_pattern(path: Path) -> list[float]:
+    return list(map(float, re.findall(r"(?m)^\d+ \S+ (\S+)$", path.read_text())))
+
+
 def by_fastrbf(path: Path, keys: dict[str, object]) -> object:
     return read_outputs(path.parent, [Output("y", path.name, **keys)], {}).values["y"]
 
@@ -56,6 +60,7 @@ def cases(rows: int) -> Iterator[Case]:
     for column in "c2", 3:
         peer = partial(by_numpy, delimiter=None, above=6 * rows + 1)
         yield f"column {column} after a long preamble", preamble + table, {"column": column}, peer
+    yield "column c2 again, beside re", preamble + table, {"column": "c2"}, by_row_pattern
 
 
 def main() -> None:

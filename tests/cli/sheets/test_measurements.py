@@ -122,6 +122,18 @@ def test_a_table_that_pandas_has_shortened_is_refused(read):
         read(text)
 
 
+@pytest.mark.parametrize("rows", ["a,1,5\n,2,6\nb,1,7\n,2,8", "1,1,5\n1,3,6\n2,2,7\n2,4,8"])
+def test_series_with_sparse_labels_or_their_own_times(read, rows):
+    with pytest.raises(ValueError, match="several series"):
+        read(f"k,t,y\n{rows}")
+
+
+@pytest.mark.parametrize("code", ["-9999", "99999", "-8888"])
+def test_a_code_stands_out_among_few_values(read, code):
+    with pytest.raises(ValueError, match="code for a missing value"):
+        read(f"t,y\n1,-5\n2,{code}\n3,4\n")
+
+
 def test_names_and_gaps_cost_no_other_measurement(read):
     assert read("id,t,y\n1,1,2\n2,2\nblank,3,9\n").values == [2, 9]
     assert read("t y\n1 2\n2 NA\n3 NA\n4 9\n").values == [2, 9]

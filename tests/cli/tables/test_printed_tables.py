@@ -137,6 +137,17 @@ def test_a_cell_is_read_whole_or_not_at_all(read, text):
     assert isinstance(read(text, column=2, row=-1), str)
 
 
+def test_grouped_digits_are_not_parted_under_a_header(read):
+    assert "'1,234.5' is not" in read("step loss\n1 1,234.5\n2 2,345.5\n")
+
+
+@pytest.mark.parametrize("remark", ["converged", "*", "after a restart of the solver"])
+def test_a_remark_after_its_numbers_costs_no_row(read, remark):
+    assert read(TABLE.replace("0.7 5", f"0.7 5 {remark}")) == LOSSES
+    assert read(f"{TABLE}7 0.2 5 {remark}\n", row=-1) == 0.2
+    assert "line 8" in read(f"{TABLE}700 0.2 5 {remark}\n", row=-1)
+
+
 def test_an_exponent_may_stand_apart(read):
     assert read("1 2.5 e 6 7\n2 0.35E 07 8\n", column=2) == [2.5e6, 3.5e6]
 

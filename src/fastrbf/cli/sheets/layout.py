@@ -16,7 +16,9 @@ from fastrbf.cli.text import listed
 # "160 °C" or "about 160" is a value with a flaw, where "1/s" and "m2" are units.
 _QUANTITY = re.compile(r"^\W*\d[\d.,]*\s*[^\d.,/^*⁻\s]|[\s~<>≈]\d")
 _STATISTICS = "as statistics"
-_MISSING_CODE = re.compile(r"-?9{3,}\.[09]+|-99\.[09]+|-999\.25|-3276[78]\.0|.*e\+3\d")
+_MISSING_CODE = re.compile(
+    r"-?9{3,}\.[09]+|-99\.[09]+|-999\.25|-(7{4,}|8{4,})\.0|-3276[78]\.0|.*e\+3\d"
+)
 
 
 class DataRows(NamedTuple):
@@ -85,7 +87,7 @@ class RowSorter:
         low, high = min(others), max(others)
         for number, value in suspects.items():
             is_far = len(others) > 2 and not 2 * low - high <= value <= 2 * high - low
-            if value < 0 <= low or (is_far and abs(value) > 2 * max(-low, high)):
+            if value < 0 <= low or abs(value) > (2 if is_far else 100) * max(-low, high) > 0:
                 raise ValueError(
                     f"{self._table.name}, row {number}, column {name!r}: {value:.15g} looks like a "
                     f"code for a missing value. Add --missing={value:.15g} if so, or "

@@ -4,7 +4,7 @@ import math
 import re
 from collections import defaultdict
 from datetime import datetime
-from itertools import groupby
+from itertools import accumulate, groupby
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -118,24 +118,27 @@ def _refuse_several_series(table: Table, points: dict[int, tuple[float, float]])
             raise ValueError(
                 f"{table.name} seems to hold several series: {heading!r} is "
                 f"{listed([*dict.fromkeys(labels)], 5)}. "
-                f'Pick one with where = {{ "{heading}" = "{min(labels)}" }} in match, or fit '
-                "them all with where = {}"
+                f'Pick one with where = {{ "{heading}" = "{labels[0]}" }} in match, or fit '
+                "them all with where = {}" + ". First fill in its empty cells." * ("" in labels)
             )
 
 
 def _are_series(heading: str, labels: list[str], points: list[tuple[float, float]]) -> bool:
+    is_sparse = "" in labels  # Perhaps only the first row of each series has its label.
+    labels = list(accumulate(labels, lambda above, label: label or above, initial=""))[1:]
     if not 2 <= len(set(labels)) <= (len(labels) + 1) / 2 or "" in labels:
         return False
     positions = [position for position, _ in points]
     crowding = len({*zip(labels, positions, strict=True)}) / len(set(positions))
-    if all(map(is_value, labels)) and not _NAMES_SERIES.search(heading):
-        return crowding >= 1.5  # Such as standard deviations, which may happen to repeat.
+    alternate = len(list(groupby(labels))) > len(set(labels))
+    is_sorted = sorted(positions) in (positions, positions[::-1])
+    if is_sparse or (all(map(is_value, labels)) and not _NAMES_SERIES.search(heading)):
+        return crowding >= 1.5 or not (alternate or is_sorted)  # It may be a deviation, or a note.
     if crowding > 1 or _NAMES_REMARKS.search(heading):
         return crowding > 1
-    # Labels that alternate within one steady curve are flags, if their values mingle too.
+    # Labels that alternate within one curve are flags, if their values mingle too.
     values = defaultdict(list)
     for label, (_, value) in zip(labels, points, strict=True):
         values[label].append(value)
     mingle = max(map(min, values.values())) < min(map(max, values.values()))
-    alternate = len(list(groupby(labels))) > len(values)
-    return not (mingle and alternate and sorted(set(positions)) in (positions, positions[::-1]))
+    return not (mingle and alternate and is_sorted)

@@ -38,9 +38,11 @@ class TableFinder:
 
     def find(self, lines: list[Line]) -> list[Table]:
         """Give each row to the table above it, or else to one without a header beside that."""
-        table, gap, beside = self._new(Line(0, [])), [], dict[tuple[str, int], Table]()
+        table, gap, beside = self._new(Line(0, [])), list[Line](), dict[tuple[str, int], Table]()
         strays: list[Line] = []  # The last row, if it was of another shape.
         for line, below in zip(lines, [*lines[1:], *lines[-1:]], strict=True):
+            if self.delimiter == SPACES and table.lines and not (gap or self._keeps_all):
+                line = _without_remark(table, line)
             if not self._is_row(line):
                 gap.append(line)
                 continue
@@ -87,7 +89,9 @@ class TableFinder:
 
     def _splits(self, line: Line, rows: list[Line]) -> Iterator[list[str]]:
         """The ways to split a header that suit these rows, the likeliest first."""
-        splits = header_splits(line, rows) if self.delimiter else []
+        is_torn = any(_TWO_NUMBERS.fullmatch(cell) for row in rows for cell in row.cells)
+        is_torn = is_torn and self.delimiter == ","
+        splits = header_splits(line, rows) if self.delimiter and not is_torn else []
         widths = [len(row.cells) - (not row.cells[-1].strip()) for row in rows]
         if self.delimiter != SPACES and len(line.cells) >= min(widths, default=0):
             yield line.cells
@@ -183,6 +187,15 @@ class TableFinder:
 
 def _end(table: Table) -> int:
     return table.lines[-1].following
+
+
+def _without_remark(table: Table, line: Line) -> Line:
+    """Words may follow a row's numbers, if its first column shows that it is the next row."""
+    width = len(table.lines[0].cells)
+    cells, rest = line.cells[:width], line.cells[width:]
+    is_row = rest and width > 1 and all(map(is_number, cells)) and not is_value(rest[0])
+    is_next = is_row and line.size == 1 and _progress(table, line) == "goes on"
+    return line._replace(cells=cells) if is_next else line
 
 
 def _progress(table: Table, row: Line) -> str | None:

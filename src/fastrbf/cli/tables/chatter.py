@@ -8,9 +8,10 @@ from fastrbf.cli.text import fold
 
 # A line with a letter that belongs to no number, or else one with no digit.
 _WORDED = r"[^A-Za-z\n]*+(?!(?i:nan|inf|infinity)\b)[A-Za-z](?<![\d.][eEdD]).*+"
-_PLAINLY_WORDED = r"[ #]*+[A-HJ-MO-Za-hj-mo-z].*+"  # Most such lines, at a quarter of the cost.
-_RUN = re.compile(rf"(?:{_PLAINLY_WORDED}\n|{_WORDED}\n|[^0-9A-Za-z\n]*+\n)*+")
+_PLAINLY_WORDED = r"[A-HJ-MO-Za-hj-mo-z].*+"  # Most such lines, at a quarter of the cost.
+_RUN = re.compile(rf"(?:(?:{_PLAINLY_WORDED}\n)++|{_WORDED}\n|[^0-9A-Za-z\n]*+\n)*+")
 _MARGIN = 2000  # Characters that stay at both ends of a run, for headers and broken rows.
+_CHUNK = 100_000  # A copy of this size stays in the cache.
 
 
 def is_worded(line: str) -> bool:
@@ -35,6 +36,8 @@ def _runs(text: str, names: list[str]) -> Iterator[tuple[int, int]]:
     mention, end = re.compile(f"{word}(?<![a-z]{word})(?![a-z])".encode()), 0
     while start := text.find("\n", end + 2 * _MARGIN) + 1:
         end = _RUN.match(text, start).end()  # type: ignore[union-attr]
-        run = text[start:end].encode("ascii", "replace").lower() if names else b""
-        stops = [start - _MARGIN, *(start + found.start() for found in mention.finditer(run)), end]
-        yield from (span for span in pairwise(stops) if span[1] - span[0] > 2 * _MARGIN)
+        stops = [start - _MARGIN]
+        for at in range(start, end, _CHUNK) if names else ():
+            chunk = text[at : min(at + _CHUNK + len(word), end)].encode("ascii", "replace").lower()
+            stops += [at + found.start() for found in mention.finditer(chunk)]
+        yield from (span for span in pairwise([*stops, end]) if span[1] - span[0] > 2 * _MARGIN)

@@ -116,10 +116,12 @@ def _take_broken_rows(table: Table, options: TableOptions, end: int) -> None:
             continue
         is_bare = bool(re.fullmatch(r"(?=.*(\d|\.\. +\.\.))[-+.*\deEdD\s,;|]*", line.text))
         is_like = is_number(line.cells[0]) and len(line.cells) == width
+        is_like |= 1 < width < len(line.cells) and all(map(is_number, line.cells[:width]))
         if line.number < top and not table.header.cells:  # It may be a title, or count the rows.
             is_bare, is_like = is_bare and not all(map(is_number, line.cells)), False
         if is_bare or is_like:
-            table.lines.append(Line(line.number, [], line.text))
+            table.lines += [Line(k, [], line.text) for k in range(line.number, line.following)]
+            below.add(line.following)
     table.lines.sort()
 
 
