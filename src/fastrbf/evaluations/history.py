@@ -6,14 +6,14 @@ It pickles as plain data with a format version, and without the run's functions.
 import dataclasses
 import math
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from fastrbf._public import public
 from fastrbf._types import Array, BoolArray, IntArray
-from fastrbf.evaluations.ledger import Ledger
-from fastrbf.goals.outputs import NUMBER, Layout, entry_labels, union
+from fastrbf.evaluations.entries import EntryKeeper
+from fastrbf.goals.outputs import NUMBER, Layout, entry_labels
 from fastrbf.goals.spec import GoalSpec
 from fastrbf.space import Space
 
@@ -175,13 +175,21 @@ class History:
         return pandas.DataFrame(columns | {k: v for k, v in notes.items() if k not in columns})
 
     def __len__(self) -> int:
-        return len(self.fun)
+        return len(vars(self)["_entries"].places if "_entries" in vars(self) else self.fun)
 
     def __getitem__(self, index: int | slice) -> Any:
         if isinstance(index, slice):
             return [self[position] for position in range(len(self))[index]]
-        fun = float(self.fun[index]) if self.fun.ndim == 1 else self.fun[index].copy()
-        return Evaluation(self._space.to_point(self.x[index]), fun, self.phase[index])
+        x, fun, phase = (entry_of(self, name, index) for name in ("x", "fun", "phase"))
+        return Evaluation(self._space.to_point(x), fun.copy() if fun.ndim else float(fun), phase)
+
+    if not TYPE_CHECKING:  # A checker would take any name for an attribute.
+
+        def __getattr__(self, name: str) -> Any:
+            """A history from `history_of` copies each field when it is first used."""
+            if name not in self.__dataclass_fields__ or "_entries" not in vars(self):
+                raise AttributeError(f"'History' object has no attribute {name!r}")
+            return vars(self).setdefault(name, self._entries.read(name))
 
     def __iter__(self) -> Iterator[Evaluation]:
         return (self[index] for index in range(len(self)))
@@ -190,7 +198,9 @@ class History:
         return f"<History of {len(self)} evaluations>"
 
     def __getstate__(self) -> dict[str, Any]:
-        state = dict(vars(self), format=_FORMAT, _layout=dataclasses.astuple(self._layout))
+        state = dict(
+            vars(detached(self)), format=_FORMAT, _layout=dataclasses.astuple(self._layout)
+        )
         del state["_space"], state["_goal"], state["_within"]
         return state | {"names": self._space.names, "variables": self._space.variables}
 
@@ -264,47 +274,21 @@ def note_constraints(history: History, constrained: bool | None) -> None:
     vars(history)["_summary"]["constrained"] = constrained
 
 
-def select(history: History, indices: IntArray) -> History:
-    """Some of a history's evaluations."""
-    fields: Any = {k: v[indices] for k, v in vars(history).items() if isinstance(v, np.ndarray)}
-    for name in ("phase", "method", "error"):
-        fields[name] = tuple(getattr(history, name)[i] for i in indices)
-    return dataclasses.replace(history, **fields)
+def entry_of(history: History, name: str, index: int) -> Any:
+    """One entry of a field, without a copy of the whole."""
+    fields = vars(history)
+    return fields[name][index] if name in fields else fields["_entries"].read_one(name, index)
 
 
-def history_of(ledger: Ledger) -> History:
-    """A snapshot of a ledger."""
-    goal, outcomes = ledger.goal, [told.outcome for told in ledger.told]
-    layout = union(outcome.layout for outcome in outcomes if not outcome.is_blank)
-    blank = np.full(layout.size, math.nan)
-    table = [
-        outcome.outputs
-        if outcome.layout is layout
-        else blank
-        if outcome.is_blank and layout != NUMBER
-        else layout.align(outcome.outputs, outcome.layout)
-        for outcome in outcomes
-    ]
-    errors = [outcome.error for outcome in outcomes]
-    for index, fault in ledger.faults.items():
-        errors[index] = errors[index] or f"ValueError: {fault}"
-    values, limited = ledger.column("values"), ledger.column("limited")
-    unknown = np.isnan(limited).any(axis=1) | bool(ledger.costly and goal.layout is None)
-    return History(
-        x=ledger.column("rows").copy(),
-        fun=values.copy() if goal.n_objectives > 1 else values[:, 0].copy(),
-        phase=tuple([told.phase for told in ledger.told]),
-        method=tuple([told.method for told in ledger.told]),
-        failed=ledger.failed,
-        feasible=(ledger.violation == 0) & ~unknown,
-        maxcv=ledger.column("maxcv").copy(),
-        exact=ledger.exact.copy(),
-        constraints=limited.copy(),
-        error=tuple(errors),
+def history_of(keeper: EntryKeeper, places: IntArray | None = None, **fields: Array) -> History:
+    """A ledger's evaluations as they stand, or some of them. `fields` replace their own."""
+    entries, ledger, goal = keeper.entries(), keeper.ledger, keeper.ledger.goal
+    history = object.__new__(History)
+    vars(history).update(
+        fields,
+        _entries=entries if places is None else entries._replace(places=places),
         _space=ledger.space,
-        _table=np.array(table).reshape(len(table), layout.size),
-        _noise=ledger.noise.copy(),
-        _layout=layout,
+        _layout=keeper.layout,
         _summary={
             "objective_names": goal.spec.objective_names,
             "maximize": goal.spec.maximize,
@@ -314,3 +298,9 @@ def history_of(ledger: Ledger) -> History:
         _goal=goal.spec,
         _within=ledger.within,
     )
+    return history
+
+
+def detached(history: History) -> History:
+    """The same with all its fields, and no hold on the run's memory."""
+    return dataclasses.replace(history)

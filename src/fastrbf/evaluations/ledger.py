@@ -288,6 +288,9 @@ class Ledger:
         if np.array_equal(new, self.limit_tolerance):
             return False
         self.limit_tolerance, self._front = new, self._front[:0]
+        # An earlier history still has views of these.
+        self._columns |= {name: self._columns[name].copy() for name in ("violation", "maxcv")}
+        self._show(len(self))
         self._rank, self.best, self.last_gain = (math.inf, math.inf), None, None
         return True
 

@@ -5,6 +5,7 @@ import functools
 import math
 import time
 from dataclasses import dataclass
+from typing import Any
 
 from scipy.optimize import OptimizeResult
 
@@ -44,7 +45,8 @@ class Driver:
     def __init__(self, study: Study, workers: Workers, policy: Policy, began: float) -> None:
         self._study, self._workers, self._policy = study, workers, policy
         self._deadline = began + policy.max_time
-        self._set_up_time = time.perf_counter() - began
+        self._overhead = time.perf_counter() - began  # Beside the time to choose points.
+        self._lost: list[tuple[Any, str]] = []
         self._ending, self._trap = Ending(), SignalTrap(workers.interrupt)
         self._recorder = Recorder(study, policy, self._ending, self._announce)
         self._unrecorded: list[Report] = []
@@ -215,11 +217,14 @@ class Driver:
             ending.stop = Stop(Status.CALLBACK, "The callback asked to stop.")
 
     def _result(self, stop: Stop | None, final: bool) -> OptimizeResult:
-        study = self._study
+        study, began = self._study, time.perf_counter()
         if stop and stop.status == Status.TIME:  # The last evaluations may have met the target.
             stop = study.goal_met() or stop
         result = study.result(stop, final)
-        result.overhead = self._set_up_time + study.choosing_time
         if study.lost:
-            result.lost = [(study.point(lost.row), lost.error) for lost in study.lost]
+            new = study.lost[len(self._lost) :]
+            self._lost += [(study.point(lost.row), lost.error) for lost in new]
+            result.lost = self._lost[:]
+        self._overhead += time.perf_counter() - began
+        result.overhead = self._overhead + study.choosing_time
         return result

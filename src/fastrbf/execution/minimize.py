@@ -116,7 +116,8 @@ def minimize(
         Start no evaluation after this many seconds. Running ones are awaited.
     callback
         `callback(intermediate_result)` gets the result so far after each evaluation. It stops the
-        run by raising `StopIteration` or returning true.
+        run by raising `StopIteration` or returning true. The result costs the same at any length,
+        as does `history[-1]`. A whole field, such as `history.x`, is copied when first used.
     workers
         A number of local processes (-1 for every core), a `concurrent.futures.Executor` or a Dask
         `Client`. A free worker gets a new point at once.
@@ -148,8 +149,9 @@ def minimize(
     OptimizeResult
         With `x`, `fun`, `outputs`, `nfev`, `nit`, `success`, `status`, `message`, `maxcv`,
         `history`, `model` (the surrogate, callable in the user's units), `importances` and
-        `overhead` (seconds spent choosing points). Several objectives add `front`, and noise adds
-        `fun_std`. If attempts timed out or lost their worker, `lost` lists each `(x, reason)`.
+        `overhead` (seconds spent choosing points and building results). Several objectives add
+        `front`, and noise adds `fun_std`. If attempts timed out or lost their worker, `lost` lists
+        each `(x, reason)`.
 
     Notes
     -----

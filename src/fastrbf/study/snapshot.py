@@ -20,7 +20,7 @@ from fastrbf.methods import METHODS
 from fastrbf.methods.contract import MethodOptions, estimate_best_with
 from fastrbf.space import Space
 from fastrbf.study.replay import restore
-from fastrbf.study.result import build_result
+from fastrbf.study.result import Results
 from fastrbf.study.settings import Settings, read_settings
 from fastrbf.study.stopping import why_ended
 
@@ -82,7 +82,7 @@ def take_snapshot(path: Path, present: Settings | None = None) -> Snapshot:
         for told in contents.outcomes:
             told.violation = None  # The present constraints judge it.
     context = restore(settings, events)[0].context
-    result = build_result(settings, context, why_ended(settings, context), final=True)
+    result = Results(settings, context).build(why_ended(settings, context), final=True)
     if present is None:
         note_constraints(result.history, contents.settings["constrained"])
     return Snapshot(contents, events, settings.space, result, bool(lines.torn))

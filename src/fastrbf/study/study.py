@@ -31,7 +31,7 @@ from fastrbf.study.background import compile_in_background, stop_compiling
 from fastrbf.study.journalling import Journal
 from fastrbf.study.proposer import FixedItems, Proposer
 from fastrbf.study.replay import Origin, replay, restore
-from fastrbf.study.result import build_result
+from fastrbf.study.result import Results
 from fastrbf.study.returns import Returns
 from fastrbf.study.settings import Settings
 from fastrbf.study.state import State
@@ -112,7 +112,7 @@ class Study:
 
     def result(self, stop: Stop | None = None, final: bool = True) -> OptimizeResult:
         """The result so far. Only a `final` one pays for estimates."""
-        return build_result(self.settings, self.context, stop or self.stop(), final)
+        return self._results.build(stop or self.stop(), final)
 
     def peek(self) -> Asked | None:
         """Choose the next point without handing it out."""
@@ -276,6 +276,7 @@ class Study:
 
     def _adopt(self, state: State) -> None:
         self._state, self.context, self.ledger = state, state.context, state.context.ledger
+        self._results = Results(self.settings, state.context)
 
     def _apply(self, event: Event) -> None:
         self.events.append(event)
