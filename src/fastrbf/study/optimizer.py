@@ -75,7 +75,7 @@ class Optimizer:
     def __init__(
         self,
         bounds: Any,
-        method: str | MethodOptions = "auto",
+        method: str | MethodOptions | Sequence[str | MethodOptions] = "auto",
         *,
         max_evals: int | None = None,
         seed: Any = None,
