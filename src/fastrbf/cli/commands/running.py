@@ -88,18 +88,20 @@ class _Log:
     def __call__(self, result: Any) -> None:
         from tqdm import tqdm
 
+        from fastrbf.evaluations.history import entry_of
+
         history = result.history
-        latest, error = history[-1], history.error[-1]
+        latest, error = history[-1], entry_of(history, "error", -1)
         start = f"{result.nfev}: {describe_point(latest.x)}"
         if error is not None:
-            state = "failed" if history.failed[-1] else "is incomplete"
+            state = "failed" if entry_of(history, "failed", -1) else "is incomplete"
             cause = error.removeprefix(f"{ProgramFailed.__name__}: ")
             tqdm.write(f"{start} {state}: {cause}", file=sys.stderr)
         elif self._every:
             several = "front" in result
             values = ", ".join(f"{v:.6g}" for v in (latest.fun if several else [latest.fun]))
             best = f"front of {len(result.front)}" if several else f"best {result.fun:.6g}"
-            infeasible = ", infeasible" * (not history.feasible[-1])
+            infeasible = ", infeasible" * (not entry_of(history, "feasible", -1))
             print(f"{start} gave {values}{infeasible} ({best})", file=sys.stderr)
         self._warn(self._program.doubts(latest.x))
 
