@@ -62,6 +62,18 @@ def test_thousands_of_outputs_are_not_probed_one_by_one():
     assert len(calls) < 50
 
 
+@pytest.mark.parametrize(
+    "function", [lambda y: np.corrcoef(y, np.arange(len(y)))[0, 1], np.ptp, np.median, np.std]
+)
+def test_a_function_that_couples_the_outputs_is_dismissed_at_the_same_cost_for_any_count(function):
+    def calls_for(count):
+        calls = []
+        assert recognise(lambda y: calls.append(0) or function(y), count=count) is None
+        return len(calls)
+
+    assert calls_for(400) == calls_for(20)
+
+
 def test_a_structure_is_dropped_when_an_evaluation_contradicts_it():
     optimizer = told(lambda y: np.abs(y).max() + 5 * (abs(y[0] - 40) < 1), np.eye(3) + 1)
     structures = Structures(optimizer._core.ledger)

@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from fastrbf._types import Array, IntArray
+from fastrbf._types import Array, BoolArray, IntArray
 from fastrbf.evaluations.ledger import Ledger
 
 _PROBES = np.array([1.0, 2.0, -1.0, -2.0])
@@ -17,6 +17,7 @@ _PROBE_DISTANCE = 1e3  # In sizes of the outputs.
 _SCATTER = np.repeat([1.0, 10.0, 100.0], 4)[:, None]  # The same, for checks.
 _MAX_PROBED_OUTPUTS = 1000  # Probing costs the square of their count.
 _AGREEMENT = 1e-7
+_SWAP_AGREEMENT = 1e-4  # Loose, since it only spares the probing.
 _MAX_TRIES = 2
 
 
@@ -107,21 +108,36 @@ class Structures:
             # Checks at scattered outputs too, since the evaluations may all lie on one piece.
             waves = np.cos(np.outer(np.arange(1, len(_SCATTER) + 1), np.arange(1, count + 1) ** 2))
             scatter = base + _SCATTER * sizes * waves
-            outputs = np.vstack([outputs, scatter])
-            values = np.vstack([values, self._apply(scatter, centre)])
+            at_scatter = self._apply(scatter, centre)
+            outputs, values = np.vstack([outputs, scatter]), np.vstack([values, at_scatter])
             found: list[Structure | None] = [None] * len(at_base)
             if count > _MAX_PROBED_OUTPUTS:
                 guesses = self._plain_norms(base, sizes.max(), centre)
                 return [_first_that_explains(guesses, outputs, values, 0), *found[1:]]
+            sought = self._separable(scatter, at_scatter, waves[::2] > 0, centre)
             for size in (np.where(sizes > 0, sizes, 1.0), np.full(count, sizes.max() + 1)):
+                if not (sought := [j for j in sought if found[j] is None]):
+                    break
                 reach = _PROBE_DISTANCE * size
                 far = np.array([self._apply(base + np.diag(k * reach), centre) for k in _PROBES])
-                for j in (j for j, known in enumerate(found) if known is None):
+                for j in sought:
                     guesses = _guesses(base, reach, at_base[j], far[..., j])
                     found[j] = _first_that_explains(guesses, outputs, values, j)
-                if all(found):
-                    break
         return found
+
+    def _separable(self, outputs: Array, values: Array, swap: BoolArray, centre: int) -> list[int]:
+        """The functions that may have a structure, by a test whose cost is the same at any count.
+
+        When two vectors swap some entries, each kind keeps the larger value of the pair, their
+        sum, or the sum of their squares.
+        """
+        pairs = np.array([outputs[::2], outputs[1::2]])
+        swapped = self._apply(np.vstack([*np.where(swap, pairs[::-1], pairs)]), centre)
+        both = np.array([[values[::2], values[1::2]], np.split(swapped, 2)])
+        both /= np.abs(both).max(axis=(0, 1))
+        kept = np.array([both.max(axis=1), both.sum(axis=1), np.square(both).sum(axis=1)])
+        changes = (np.abs(kept[:, 0] - kept[:, 1]) > _SWAP_AGREEMENT).any(axis=1)
+        return np.flatnonzero(~changes.all(axis=0)).tolist()
 
     def _plain_norms(self, base: Array, size: float, centre: int) -> list[Structure]:
         """The multiples of the norms of the outputs themselves."""
