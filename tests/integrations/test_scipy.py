@@ -67,8 +67,7 @@ def test_basinhopping_may_step_outside_the_bounds():
 @pytest.mark.parametrize(
     ("keywords", "message"),
     [
-        ({}, "finite bounds"),
-        ({"bounds": [(0, None), (0, 1)]}, "finite"),
+        ({"bounds": [(0, np.nan), (0, 1)]}, "NaN"),
         ({"bounds": [(0, 1)] * 3}, "3 bounds"),
     ],
 )

@@ -151,7 +151,7 @@ def test_descriptions_are_json_without_addresses():
         ([(0, 1), (2, 1)], None, "variable 1 are reversed"),
         ({"a": (0, np.inf)}, None, "'a' must be finite"),
         ([(np.nan, 1)], None, "NaN"),
-        ([(0, None)], None, "pair of finite numbers"),
+        ([(0, None)], None, "must be finite"),
         ((0, 1), None, "pair"),
         ([(0, 1, 2)], None, "pair"),
         ([("0", "1")], None, "pair"),

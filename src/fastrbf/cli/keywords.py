@@ -20,7 +20,8 @@ from fastrbf.cli.sheets.results import ResultColumns, read_entries
 from fastrbf.cli.tables.table import TableOptions
 from fastrbf.cli.text import suggestion
 from fastrbf.methods import resolve_method
-from fastrbf.space import Categorical, Integer, Ordinal, Real, Space
+from fastrbf.space import Categorical, Integer, Ordinal, Real
+from fastrbf.space.space import provisional_space
 
 
 def library_keywords(
@@ -47,7 +48,7 @@ def library_keywords(
 
 def judging_keywords(problem: ProblemFile) -> dict[str, Any]:
     """Only those that decide which evaluation is best, and whether the run has ended."""
-    search = {k: v for k, v in problem.search.items() if k in ("target", "noisy", "patience")}
+    search = {k: v for k, v in problem.search.items() if k in ("target", "noisy", "patience", "x0")}
     return library_keywords(dataclasses.replace(problem, search=search), read_measurements(problem))
 
 
@@ -84,7 +85,7 @@ def _points(
         with flags_as_keys(f'in {key} = {{ file = "{given["file"]}" }}'):
             options = TableOptions.among(given)
             entries, notes = read_entries(path, problem.variables, ResultColumns({}), options)
-        rows_of(Space(bounds), entries, path, told=key == "candidates")
+        rows_of(provisional_space(bounds), entries, path, told=key == "candidates")
         for note in notes if say else notes[1:]:
             (say or warnings.warn)(f"{path}: {note}")
         return [entry.point for entry in entries]

@@ -10,7 +10,7 @@ from fastrbf.evaluations.events import Asked, Row
 from fastrbf.evaluations.ledger import Ledger
 from fastrbf.goals.spec import GoalSpec
 from fastrbf.space import Space
-from fastrbf.space.domains import CandidateTable
+from fastrbf.space.domains import CandidateTable, Vicinity
 
 
 class View:
@@ -29,11 +29,13 @@ class View:
     ) -> None:
         self._whole, self._takes_all = whole, start is None
         space = space or whole.space
-        self._is_slice = len(space.free) < len(whole.space.free)
+        is_slice, is_window = len(space.free) < len(whole.space.free), isinstance(space, Vicinity)
+        self._is_part = is_slice or (is_window and self._takes_all)
         self._ledger = Ledger(space, goal or whole.ledger.goal.spec)
-        wider = whole.archive if self._is_slice else whole.wider if self._takes_all else None
+        wider = whole.archive if is_slice else whole.wider if self._takes_all else None
+        cheap_cost = whole.cheap_cost if self._is_part and not is_slice else None
         self.context = dataclasses.replace(
-            whole, space=space, ledger=self._ledger, wider=wider, places=[], cheap_cost=None
+            whole, space=space, ledger=self._ledger, wider=wider, places=[], cheap_cost=cheap_cost
         )
         self.indices: list[int] = []
         """Where its evaluations stand in the run's ledger."""
@@ -49,7 +51,7 @@ class View:
             setattr(context, name, getattr(self._whole, name))
         first, self._read = self._read, len(whole)
         new: Iterable[int] = range(first, self._read)
-        if self._is_slice and first < self._read:
+        if self._is_part and first < self._read:
             new = (first + np.flatnonzero(own.space.holds(whole.column("rows")[first:]))).tolist()
         for index in new:
             told = whole.told[index]
@@ -58,7 +60,7 @@ class View:
         for row in [row for row in own.pending if row not in whole.pending]:
             del own.pending[row]
         for row, (_, asked) in whole.pending.items() if self._takes_all else ():
-            if row not in own.pending and (not self._is_slice or own.space.holds(np.array(row))):
+            if row not in own.pending and (not self._is_part or own.space.holds(np.array(row))):
                 own.hand_out(asked)
 
     def passed_on(self, proposal: Proposal) -> Proposal | None:

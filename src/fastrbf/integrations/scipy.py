@@ -5,12 +5,13 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy.optimize import OptimizeResult, OptimizeWarning
+from scipy.optimize import Bounds, OptimizeResult, OptimizeWarning
 
 from fastrbf._checks import finite_array, warn_user
 from fastrbf._types import Array
 from fastrbf.execution.minimize import minimize
-from fastrbf.space import Space
+from fastrbf.space.space import provisional_space
+from fastrbf.space.variables import broadcast_bounds
 
 __all__ = ["method"]
 
@@ -40,7 +41,7 @@ def method(
     x0
         The start. It is moved to the nearest point within the bounds.
     bounds
-        Required, and finite.
+        As in SciPy. Where they are absent or generous, the search takes its scale from `x0`.
     jac, hess, hessp, tol
         Ignored.
     **options
@@ -60,8 +61,6 @@ def method(
     >>> optimize.minimize(optimize.rosen, [0, 0], method=method, **keywords).nfev
     10
     """
-    if bounds is None:
-        raise ValueError("fastrbf searches a box, so it needs finite bounds for every variable")
     for alias, name in _ALIASES.items():
         if (value := options.pop(alias, None)) is not None:
             value = bool(value) if alias == "disp" else value
@@ -71,9 +70,8 @@ def method(
         if options.pop(name) is not None:
             warn_user(f"fastrbf ignores the unknown option {name!r}", OptimizeWarning)
     start = finite_array(x0, "x0")
-    if hasattr(bounds, "lb") and np.size(bounds.lb) == np.size(bounds.ub) == 1:
-        bounds = [(np.ravel(bounds.lb)[0], np.ravel(bounds.ub)[0])] * len(start)
-    space = Space(bounds, options.get("integrality"))
+    bounds = broadcast_bounds(Bounds() if bounds is None else bounds, start)
+    space = provisional_space(bounds, options.get("integrality"))
     if start.shape != space.lower.shape:
         raise ValueError(f"x0 has shape {start.shape}, but there are {space.n_variables} bounds")
     # basinhopping's steps heed neither bounds nor integers.

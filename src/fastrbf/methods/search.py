@@ -4,6 +4,7 @@ import numpy as np
 
 from fastrbf._types import Array
 from fastrbf.evaluations.context import Context, Proposal
+from fastrbf.evaluations.scales import present_scales
 from fastrbf.evaluations.view import View
 from fastrbf.maximisers.gaps import emptiest_point, is_exhausted
 from fastrbf.methods.acquisition_step import Spread, is_informed
@@ -30,11 +31,17 @@ class DomainSearch:
     def __init__(
         self, options: MethodOptions, whole: Context, fixed: Fixed, model: GoalModel | None = None
     ) -> None:
-        self._options, self._whole = options, whole
-        space = domain_of(whole.space, fixed)
+        self._options, self._whole, self._fixed = options, whole, fixed
+        self._has_scales = bool(whole.space.scales.any()) and whole.space.candidates is None
+        self._enter(present_scales(whole.ledger, fixed) if self._has_scales else whole.space.scales)
+        self.model = model or overall_model(self.context)
+
+    def _enter(self, scales: Array) -> None:
+        """Start the method afresh, on the evaluations within the domain."""
+        whole, fixed, self._scales = self._whole, self._fixed, scales
+        space = domain_of(whole.space, fixed, scales)
         self._view = None if space is whole.space else View(whole, space)
         self.context = whole if self._view is None else self._view.context
-        self.model = model or overall_model(self.context)
         self.scheduler: Scheduler | None = None
         self._method: Step | None = None
         self._opening: Step | None = None
@@ -45,8 +52,13 @@ class DomainSearch:
 
     def follow(self) -> None:
         """Catch up with the run. This comes before each point."""
-        if self._view is not None:
-            self._view.follow()
+        if self._view is None:
+            return
+        self._view.follow()
+        if self._has_scales:
+            scales = present_scales(self._whole.ledger, self._fixed)
+            if (scales != self._scales).any():
+                self._enter(scales)
 
     def opening(self) -> Proposal | None:
         """Let evaluations outside the domain choose the points that a design would draw blindly."""

@@ -8,9 +8,9 @@ from fastrbf._types import Array, IntArray
 from fastrbf.report.scales import (
     AxisScale,
     Variables,
+    data_scale,
     is_logarithmic,
     read_variables,
-    variable_scale,
 )
 from fastrbf.report.sections import most_important
 from fastrbf.report.view import RunView
@@ -50,7 +50,7 @@ def parallel_lines(view: RunView, variables: Variables = None) -> ParallelLines:
     ranked = _evenly(ranked, room)
     places = np.concatenate([_evenly(others, _MOST_LINES - len(ranked)), ranked[::-1]])
     places = np.append(places[places != best], best)
-    scales = [variable_scale(view.space, index) for index in chosen]
+    scales = [data_scale(view, index) for index in chosen]
     columns = [np.where(view.active[places, i], view.history.x[places, i], np.nan) for i in chosen]
     for name, values in zip(view.names, view.values[places].T, strict=True):
         scales.append(AxisScale(name, values.min(), values.max(), is_logarithmic(values)))

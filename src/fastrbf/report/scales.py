@@ -49,6 +49,19 @@ def variable_scale(space: Space, index: int) -> AxisScale:
     )
 
 
+def model_scale(view: RunView, index: int) -> AxisScale:
+    """The axis along which the model is drawn."""
+    return variable_scale(view.region if view.space.scales[index] else view.space, index)
+
+
+def data_scale(view: RunView, index: int) -> AxisScale:
+    """An axis that holds every evaluation. Generous bounds would squeeze them into a line."""
+    scale, values = model_scale(view, index), view.history.x[:, index]
+    if not (view.space.scales[index] and len(values) and np.ptp(values)):
+        return scale
+    return scale._replace(low=float(values.min()), high=float(values.max()))
+
+
 def is_ordered(space: Space, index: int) -> bool:
     """Whether a variable's values have an order."""
     return not isinstance(space.variables[index], Categorical)

@@ -84,7 +84,7 @@ def tried_values(view: RunView, index: int) -> Array:
 
 def slice_along(view: RunView, index: int, count: int) -> ModelSlice:
     """Move one variable through its bounds."""
-    best, bounds = view.history.x[view.modelled_best()], view.bounds
+    best, bounds = view.history.x[view.modelled_best()], view.region
     x = grid(bounds, index, count)
     if not bounds.discrete[index]:
         near = best[index] + np.outer(x[[0, -1]] - best[index], _NEAR_STEPS)
@@ -100,7 +100,7 @@ def slice_along(view: RunView, index: int, count: int) -> ModelSlice:
 def plane_over(view: RunView, i: int, j: int, count: int) -> ModelPlane:
     """Move two variables through their bounds."""
     best = view.history.x[view.modelled_best()]
-    x, y = grid(view.bounds, i, count), grid(view.bounds, j, count)
+    x, y = grid(view.region, i, count), grid(view.region, j, count)
     rows = np.tile(best, (len(y) * len(x), 1))
     rows[:, i], rows[:, j] = (part.ravel() for part in np.meshgrid(x, y))
     mean = np.reshape(view.result.model(points_of(view, rows)), (len(y), len(x), -1))

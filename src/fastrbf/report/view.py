@@ -12,6 +12,7 @@ from scipy.optimize import OptimizeResult
 from fastrbf._checks import one_of
 from fastrbf._types import Array, BoolArray, IntArray
 from fastrbf.evaluations.history import History, bounds_of, space_of
+from fastrbf.evaluations.scales import region_of
 from fastrbf.study.snapshot import Snapshot, take_snapshot
 
 Source: TypeAlias = "OptimizeResult | Snapshot | RunView | str | os.PathLike[str]"
@@ -60,6 +61,8 @@ class RunView:
         self.history = history
         self.space = space_of(self.history)
         self.bounds = bounds_of(self.history)
+        self.region = region_of(self.bounds, history)
+        """The bounds, less what generous ones add."""
         self.signs = np.where(self.history.maximize, -1.0, 1.0)
         self.values = finite_or_nan(self.history.fun.reshape(-1, len(self.signs)))
         self.several, self.noisy = len(self.signs) > 1, "fun_std" in self.result

@@ -12,7 +12,16 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from fastrbf.space.encoding import Encoding
-from fastrbf.space.variables import Categorical, Integer, Ordinal, Real, Variable, is_number
+from fastrbf.space.variables import (
+    Categorical,
+    Integer,
+    Ordinal,
+    Real,
+    Variable,
+    is_number,
+    scale_of,
+    with_scale,
+)
 
 Description: TypeAlias = dict[str, Any]
 
@@ -39,7 +48,10 @@ def variable_from_description(record: Description) -> Variable:
     if record["type"] not in ("real", "integer"):
         raise ValueError(f"unknown type of variable {record['type']!r}: it needs a newer fastrbf")
     kind = Integer if record["type"] == "integer" else Real
-    return kind(record["low"], record["high"], record["log"], step=record.get("step"), when=when)
+    variable = kind(
+        record["low"], record["high"], record["log"], step=record.get("step"), when=when
+    )
+    return with_scale(variable, record.get("scale"))
 
 
 def is_indexed_record(record: Description) -> bool:
@@ -82,7 +94,8 @@ def _describe_variable(space: Encoding, i: int) -> Description:
     record["type"] = type(variable).__name__.lower()
     if isinstance(variable, Real | Integer):
         record |= {"low": variable.low, "high": variable.high, "log": variable.log}
-        return record if variable.step is None else record | {"step": variable.step}
+        optional = {"step": variable.step, "scale": scale_of(variable)}
+        return record | {key: value for key, value in optional.items() if value is not None}
     record["choices"] = list(map(describe_choice, variable.choices))
     if _alike(record["choices"]):
         states = [json.dumps(_state(choice, _MAX_STATE_DEPTH)) for choice in variable.choices]

@@ -1,6 +1,6 @@
-"""Parts of a space that a method searches as if they were the whole: a slice, and a table."""
+"""Parts of a space that a method searches as if they were the whole: a slice, a window, a table."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TypeAlias
 
 import numpy as np
@@ -9,6 +9,8 @@ from fastrbf._types import Array, BoolArray
 from fastrbf.space.encoding import Encoding
 from fastrbf.space.rounding import is_rounding_of
 from fastrbf.space.space import Space
+from fastrbf.space.stretch import in_window
+from fastrbf.space.variables import Variable
 
 Fixed: TypeAlias = Mapping[int, float]
 """Row values by the position of their variable."""
@@ -16,18 +18,20 @@ Fixed: TypeAlias = Mapping[int, float]
 _EXACT_DIMENSIONS = 10  # Beyond these a tree finds the very nearest row no faster than a scan.
 
 
-def domain_of(space: Space, fixed: Fixed) -> Space:
-    """The points that may be proposed with some values fixed."""
+def domain_of(space: Space, fixed: Fixed, scales: Array) -> Space:
+    """The points that may be proposed with some values fixed, at the variables' present scales."""
     if space.candidates is not None:
         return CandidateTable(space, fixed)
+    if scales.any():
+        return Vicinity(space, fixed, scales)
     return Slice(space, fixed) if fixed else space
 
 
 class Slice(Space):
     """The points of a space that have some fixed values. Rows mean the same in both."""
 
-    def __init__(self, space: Space, fixed: Fixed) -> None:
-        self._fixed, variables = fixed, list(space.variables)
+    def __init__(self, space: Space, fixed: Fixed, variables: Sequence[Variable] = ()) -> None:
+        self._fixed, variables = fixed, list(variables or space.variables)
         bounds = dict(zip(space.names, variables, strict=True)) if space.names else variables
         Encoding.__init__(self, bounds)
         self.placeholders, self.former_choices = space.placeholders, space.former_choices
@@ -36,6 +40,17 @@ class Slice(Space):
 
     def _limits(self, i: int) -> tuple[float, float]:
         return (self._fixed[i],) * 2 if i in self._fixed else super()._limits(i)
+
+
+class Vicinity(Slice):
+    """A slice at other scales, which ends near by where the space has no bound, or if `closed`.
+
+    A function without bounds may well overflow or hang at a million times its start.
+    """
+
+    def __init__(self, space: Space, fixed: Fixed, scales: Array, closed: bool = False) -> None:
+        pairs = zip(space.variables, scales.tolist(), strict=True)
+        super().__init__(space, fixed, [in_window(*pair, closed) for pair in pairs])
 
 
 class CandidateTable(Slice):

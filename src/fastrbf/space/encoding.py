@@ -7,6 +7,7 @@
   becomes one-hot columns less the first, so that a linear polynomial keeps full rank.
 """
 
+import functools
 import itertools
 import math
 from collections.abc import Iterator
@@ -17,6 +18,8 @@ import numpy as np
 from fastrbf._types import Array, BoolArray, IntArray
 from fastrbf.space.conditions import active_entries, read_conditions
 from fastrbf.space.levels import ListedLevels, grouped, nearest_level
+from fastrbf.space.stretch import TUNING as STRETCH
+from fastrbf.space.stretch import compressed, expanded, expansion, is_open
 from fastrbf.space.variables import (
     Categorical,
     Integer,
@@ -25,6 +28,7 @@ from fastrbf.space.variables import (
     is_indexed,
     levels_of,
     read_bounds,
+    scale_of,
 )
 
 _LATTICE_BLOCK = 4096
@@ -38,6 +42,7 @@ class Encoding:
 
     With an entry per variable: `discrete`; `integral`, if its values in a row are consecutive
     whole numbers; `indexed`, if they are indices of choices; and `strides`, their spacing.
+    `scales` are 0 unless the start gave one, and `widths` are the ranges as seen at that scale.
     Per unit coordinate: `continuous`, `steps` and `owner`, the index of the variable.
     `integers` lists the coordinates that are discrete and ordered. `size` counts the
     combinations of values if no free variable is continuous. Conditions make some the same point.
@@ -61,6 +66,7 @@ class Encoding:
             self.integral[i], self.discrete[i], self.strides[i] = False, True, levels.step
         self.any_discrete = bool(self.discrete.any())
         self.first_level, self.last_level = self.to_levels(limits.T)
+        self.scales = np.array([scale_of(v) or 0.0 for v in self.variables])
         self._lay_out_columns()
         self._counts = [int(self.last_level[i] - self.first_level[i]) + 1 for i in self.free]
         self.size = None if self.continuous.any() else math.prod(self._counts)
@@ -68,6 +74,9 @@ class Encoding:
         self.rounds |= bool(self.conditions)
         # The centre is nearest to the values that a variable takes where it is active.
         self.placeholders = self._nearest_rows(np.full(self.dim, 0.5))
+        if self.scales.any():
+            starts = self.nearest(np.copysign(self.scales, self.upper) / STRETCH.scale_per_size)
+            self.placeholders = np.where(self.scales > 0, starts, self.placeholders)
 
     def _limits(self, i: int) -> tuple[float, float]:
         variable = self.variables[i]
@@ -105,7 +114,13 @@ class Encoding:
         self._origin[self._log], end[self._log] = np.log([self._low[self._log], end[self._log]])
         for k, levels in self._ranked:
             self._origin[k], end[k] = 0.0, levels.last
+        self._stretched = np.setdiff1d(np.flatnonzero(self.scales[self.owner]), self._log)
+        self._scale = self.scales[self.owner[self._stretched]]
+        for ends in (self._origin, end):
+            ends[self._stretched] = compressed(ends[self._stretched] / self._scale)
         self._span = end - self._origin
+        self.widths: Array = self.upper - self.lower
+        self.widths[self.owner[self._stretched]] = self._span[self._stretched] * self._scale
         coarse = np.spacing(np.maximum(abs(self._low), abs(self._high))) > _COARSE_SPACING * (
             self._high - self._low
         )
@@ -113,7 +128,9 @@ class Encoding:
         self.rounds = bool(self._rounded.any())
         """Whether `snap` can move a point of the cube."""
         self._plain = self.dim == self.n_variables and not self.categories
-        self._linear = self._plain and not (self._log.size or self.any_discrete)
+        self._linear = self._plain and not (
+            self._log.size or self._stretched.size or self.any_discrete
+        )
         self._reaches_high = self._linear and bool((self._origin + self._span >= self._high).all())
 
     def to_unit(self, rows: Array, canonical: bool = True) -> Array:
@@ -124,6 +141,8 @@ class Encoding:
         U = np.array(rows, dtype=float) if self._plain else rows.take(self.owner, axis=-1) * 1.0
         if self._log.size:
             U[..., self._log] = np.log(U[..., self._log])
+        if self._stretched.size:
+            U[..., self._stretched] = compressed(U[..., self._stretched] / self._scale)
         for k, levels in self._ranked:
             U[..., k] = levels.position(U[..., k])
         U -= self._origin
@@ -143,6 +162,9 @@ class Encoding:
         X = self._origin + np.minimum(np.maximum(U, 0.0), 1.0) * self._span
         if (log := self._log).size:
             X[..., log] = np.where(U[..., log] <= 0.0, self._low[log], np.exp(X[..., log]))
+        if (wide := self._stretched).size:
+            values = expanded(X[..., wide]) * self._scale
+            X[..., wide] = np.where(U[..., wide] <= 0.0, self._low[wide], values)
         if self._whole.size:
             X[..., self._whole] = np.rint(X[..., self._whole]) + 0.0  # No negative zero.
         for k, levels in self._levelled:
@@ -206,7 +228,21 @@ class Encoding:
         slopes = self._span[None].repeat(len(rows), axis=0)
         if self._log.size:
             slopes[:, self._log] *= rows[:, self.owner[self._log]]
+        if (wide := self._stretched).size:
+            slopes[:, wide] *= self._scale * expansion(rows[:, self.owner[wide]] / self._scale)
         return slopes
+
+    @functools.cached_property
+    def open_ends(self) -> BoolArray:
+        """Which of the lower and the upper bounds, shape (2, variables), stand for infinity."""
+        ends = self.lower.tolist(), self.upper.tolist()
+        return np.array([list(map(is_open, self.variables, end)) for end in ends])
+
+    @functools.cached_property
+    def _near_box(self) -> Array:
+        """The lower and the upper bounds, with a few scales from 0 where there is none."""
+        near = STRETCH.window * self.scales
+        return np.where(self.open_ends, [-near, near], [self.lower, self.upper])
 
     def snap(self, U: Array) -> Array:
         """Clip to the cube and move to the nearest admissible point."""
@@ -220,7 +256,8 @@ class Encoding:
 
     def spread(self, quantiles: Array) -> Array:
         """Map numbers in [0, 1], a column per free variable, evenly onto admissible points."""
-        if self.continuous.all():
+        has_scales = self.scales.any()
+        if self.continuous.all() and not has_scales:
             return self.snap(quantiles)
         Q = np.zeros((len(quantiles), self.n_variables))
         Q[:, self.free] = quantiles
@@ -232,9 +269,11 @@ class Encoding:
                 half = self.strides[i] / 2
                 low, high = max(self.lower[i] - half, self.lower[i] / 2), self.upper[i] + half
                 rows[:, i] = low * (high / low) ** Q[:, i]
-        return self.snap(
-            np.where(self.continuous, Q[:, self.owner], self.to_unit(self.nearest(rows)))
-        )
+        U = np.where(self.continuous, Q[:, self.owner], self.to_unit(self.nearest(rows)))
+        if has_scales:
+            first, last = self.to_unit(self._near_box, canonical=False)
+            U = np.where(self.scales[self.owner] > 0, first + Q[:, self.owner] * (last - first), U)
+        return self.snap(U)
 
     def sample(self, rng: np.random.Generator, m: int) -> Array:
         """Draw `m` uniform admissible unit points, ignoring the constraints."""

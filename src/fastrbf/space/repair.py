@@ -148,7 +148,7 @@ def solve_linear(space: Space, u: Array, low: Array, high: Array) -> Array:
     numeric = constraints.matrix.any(axis=0)
     first = np.where(numeric, space.from_unit(low), row)
     last = np.where(numeric, space.from_unit(high), row)
-    width = np.where(last > first, last - first, 1.0)
+    width = np.where(last > first, np.minimum(last - first, space.widths), 1.0)
     # The uneven levels of an ordinal are treated as continuous, and rounded afterwards.
     even = space.discrete & [not isinstance(v, Ordinal) for v in space.variables]
     unit = np.where(even, space.strides, width)

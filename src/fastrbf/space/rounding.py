@@ -88,4 +88,4 @@ def constraint_allowance(space: Encoding, rows: Array, slopes: Array, equality: 
 
 
 def _widths(space: Encoding) -> Array:
-    return np.where(space.upper > space.lower, space.upper - space.lower, abs(space.upper))
+    return np.where(space.upper > space.lower, space.widths, abs(space.upper))

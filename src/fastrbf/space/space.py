@@ -12,7 +12,17 @@ from fastrbf.space.constraints import Constraints, read_constraints
 from fastrbf.space.description import Description, describe_variables, variable_from_description
 from fastrbf.space.encoding import Encoding
 from fastrbf.space.points import read_fixed, read_points, split_table
-from fastrbf.space.variables import Categorical, Integer, Ordinal, Real, Variable
+from fastrbf.space.stretch import without_infinity
+from fastrbf.space.variables import (
+    Categorical,
+    Integer,
+    Ordinal,
+    Real,
+    Variable,
+    read_bounds,
+    scale_of,
+    with_scale,
+)
 
 
 class Space(Encoding):
@@ -124,7 +134,9 @@ class Space(Encoding):
             # A condition needs a discrete variable, so its values are listed.
             return Ordinal(np.union1d(self.row_values(i), values), when=variable.when)
         kind: Any = Integer if whole else Real
-        return kind(low, high, variable.log and low > 0, when=variable.when)
+        return with_scale(
+            kind(low, high, variable.log and low > 0, when=variable.when), scale_of(variable)
+        )
 
     def _read_candidates(self, table: Any) -> Array:
         try:
@@ -157,3 +169,10 @@ class Space(Encoding):
             )
         rows = rows[allowed] + 0.0
         return rows[np.sort(np.unique(rows, axis=0, return_index=True)[1])]
+
+
+def provisional_space(bounds: Any, integrality: Any = None) -> Space:
+    """A space in which to read a start, before which the bounds may still be infinite."""
+    names, variables = read_bounds(bounds, integrality, finite=False)
+    finite = list(map(without_infinity, variables))
+    return Space(dict(zip(names, finite, strict=True)) if names else finite)

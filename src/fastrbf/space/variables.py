@@ -20,7 +20,7 @@ _MIN_RELATIVE_STEP = 1e-12
 
 
 def _repr(variable: Any) -> str:
-    shown = {field.name: getattr(variable, field.name) for field in fields(variable)}
+    shown = {field.name: getattr(variable, field.name) for field in fields(variable) if field.repr}
     arguments = [f"{name}={value!r}" for name, value in shown.items() if value is not None]
     return f"{type(variable).__name__}({', '.join(arguments)})"
 
@@ -40,7 +40,7 @@ class Real:
     Parameters
     ----------
     low, high
-        The bounds, both included.
+        The bounds, both included. With `x0`, either may be infinite or None.
     log
         Whether to search it on a logarithmic scale.
     step
@@ -60,6 +60,7 @@ class Real:
     log: bool = False
     step: float | None = field(default=None, kw_only=True)
     when: Mapping[str, Any] | None = field(default=None, kw_only=True, hash=False)
+    _scale: float | None = field(default=None, init=False, repr=False)  # See stretch.py.
 
     __repr__ = _repr
 
@@ -89,6 +90,7 @@ class Integer:
     log: bool = False
     step: int | None = field(default=None, kw_only=True)
     when: Mapping[str, Any] | None = field(default=None, kw_only=True, hash=False)
+    _scale: float | None = field(default=None, init=False, repr=False)
 
     __repr__ = _repr
 
@@ -156,6 +158,18 @@ class Ordinal:
 Variable: TypeAlias = Real | Integer | Categorical | Ordinal
 
 
+def scale_of(variable: Any) -> float | None:
+    """The scale that a variable has got from the start, if any."""
+    return getattr(variable, "_scale", None)
+
+
+def with_scale(variable: Real | Integer, scale: float | None) -> Real | Integer:
+    """Give a new variable its scale, which is no argument since users do not choose it."""
+    if scale is not None:
+        vars(variable)["_scale"] = scale
+    return variable
+
+
 def is_number(value: Any) -> bool:
     """Whether a value is a finite int or float, and no bool."""
     if type(value) is float:
@@ -200,7 +214,7 @@ def label(names: tuple[str, ...] | None, index: int) -> str:
 
 
 def read_bounds(
-    bounds: Any, integrality: Any
+    bounds: Any, integrality: Any, finite: bool = True
 ) -> tuple[tuple[str, ...] | None, tuple[Variable, ...]]:
     """Return the names, if any, and the checked variables."""
     names = None
@@ -224,7 +238,7 @@ def read_bounds(
         integrality = by_name(integrality, names, "integrality")
     integral = _read_integrality(integrality, len(entries))
     return names, tuple(
-        _read_variable(entry, integral[i], label(names, i), names is not None)
+        _read_variable(entry, integral[i], label(names, i), names is not None, finite)
         for i, entry in enumerate(entries)
     )
 
@@ -246,7 +260,7 @@ def _read_integrality(integrality: Any, count: int) -> list[bool]:
     return np.broadcast_to(flags.astype(bool), count).tolist()
 
 
-def _read_variable(entry: Any, integral: bool, what: str, named: bool) -> Variable:
+def _read_variable(entry: Any, integral: bool, what: str, named: bool, finite: bool) -> Variable:
     if isinstance(entry, Categorical | Ordinal):
         indexed = is_indexed(entry)
         if not named and indexed:
@@ -262,8 +276,12 @@ def _read_variable(entry: Any, integral: bool, what: str, named: bool) -> Variab
             if repeated:
                 raise ValueError(f"{what} has the choice {choice!r} twice")
         return entry
+    return with_scale(_read_range(entry, integral, what, finite), scale_of(entry))
+
+
+def _read_range(entry: Any, integral: bool, what: str, finite: bool) -> Real | Integer:
     typed = isinstance(entry, Real | Integer)
-    low, high = _read_pair((entry.low, entry.high) if typed else entry, what)
+    low, high = _read_pair((entry.low, entry.high) if typed else entry, what, finite)
     log = typed and bool(entry.log)
     if log and low <= 0:
         raise ValueError(f"{what} is log-scaled, so its bounds must be positive, not {low}")
@@ -272,7 +290,10 @@ def _read_variable(entry: Any, integral: bool, what: str, named: bool) -> Variab
     step, when = (entry.step, entry.when) if typed else (None, None)
     if step is not None:
         step = _read_step(step, low, high, what)
-    if not (integral or isinstance(entry, Integer)):
+    kind: Any = Integer if integral or isinstance(entry, Integer) else Real
+    if math.isinf(high - low):  # It is read again once it has a scale.
+        return kind(low, high, log, step=step, when=when)
+    if kind is Real:
         high = high if step is None else EvenLevels(low, high, step).high
         return Real(low, high, log, step=step, when=when)
     first, last = math.ceil(low), math.floor(high)
@@ -293,25 +314,34 @@ def _read_step(step: Any, low: float, high: float, what: str) -> float:
         raise ValueError(f"the step of {what} must be a positive number, not {step!r}")
     if low < high and step > (high - low) * (1 + 1e-9):
         raise ValueError(f"the step of {what}, {step}, is longer than its range ({low}, {high})")
-    if step < _MIN_RELATIVE_STEP * max(abs(low), abs(high)):
+    if step < _MIN_RELATIVE_STEP * max(abs(low), abs(high)) < math.inf:
         raise ValueError(f"the step of {what}, {step}, is too fine for floats of its size")
     return float(plain(step))
 
 
-def _read_pair(pair: Any, what: str) -> tuple[float, float]:
-    malformed = f"the bounds of {what} must be a (low, high) pair of finite numbers, not {pair!r}"
+def _read_pair(pair: Any, what: str, finite: bool) -> tuple[float, float]:
+    malformed = f"the bounds of {what} must be a (low, high) pair of numbers, not {pair!r}"
     try:
         if isinstance(pair, str | bytes | Set | Mapping) or np.asarray(pair).dtype.kind in "USc":
             raise TypeError
-        low, high = map(float, pair)
+        low, high = pair
+        low, high = (
+            float(-math.inf if low is None else low),
+            float(math.inf if high is None else high),
+        )
     except (TypeError, ValueError, OverflowError):
         raise ValueError(malformed) from None
     if math.isnan(low) or math.isnan(high):
         raise ValueError(f"the bounds of {what} must be finite, not NaN: ({low}, {high})")
-    if math.isinf(low) or math.isinf(high):
-        raise ValueError(f"the bounds of {what} must be finite, not infinite: ({low}, {high})")
+    if low == math.inf or high == -math.inf:
+        raise ValueError(f"no number lies within the bounds of {what}: ({low}, {high})")
+    if finite and (math.isinf(low) or math.isinf(high)):
+        raise ValueError(
+            f"the bounds of {what} must be finite, not infinite: ({low}, {high}). "
+            "Or give a start as x0, from which the search then takes its scale."
+        )
     if low > high:
         raise ValueError(f"the bounds of {what} are reversed: lower {low} exceeds upper {high}")
-    if math.isinf(high - low):
+    if finite and math.isinf(high - low):
         raise ValueError(f"the bounds of {what} are too wide: {high} - {low} overflows")
     return low, high

@@ -8,6 +8,7 @@ import numpy as np
 from fastrbf._public import public
 from fastrbf._types import Array, IntArray
 from fastrbf.evaluations.history import History, check_format, layout_of, space_of
+from fastrbf.evaluations.scales import region_of
 from fastrbf.space import Space
 from fastrbf_kernels.runtime.blas import single_threaded_blas
 
@@ -104,6 +105,8 @@ class HistoryModel:
     def importances(self, objective: int | None = None) -> dict[str, float]:
         """Each variable's share in the variation of the modelled objective within the bounds.
 
+        Generous bounds count only as far as the scale of the start and of the best point reaches.
+
         Parameters
         ----------
         objective
@@ -185,7 +188,7 @@ class HistoryModel:
     def _total_effects(self) -> Array:
         from fastrbf.models.sensitivity import total_effects
 
-        space, (surface,) = space_of(self._history), self._objectives
+        space, (surface,) = self._region, self._objectives
         if not space.dim:
             return np.zeros((space.n_variables, len(self._history.maximize)))
         size = len(space.free) ** 2 * len(self._rows)
@@ -202,7 +205,7 @@ class HistoryModel:
         from fastrbf.models.gp.transform import LARGEST_VALUE
         from fastrbf.models.validation import Validation, validate
 
-        history, space = self._history, space_of(self._history)
+        history, space = self._history, self._region
         table, rows = history.fun.reshape(len(history), -1), np.sort(self._rows)
         rows = rows[np.isfinite(table[rows]).all(axis=1)]
         if not space.dim or unvaried(history) or np.abs(table[rows]).max() > LARGEST_VALUE:
@@ -235,6 +238,10 @@ class HistoryModel:
     @functools.cached_property
     def _space(self) -> Space:
         return space_of(self._history).enclosing(self._history.x)
+
+    @functools.cached_property
+    def _region(self) -> Space:
+        return region_of(space_of(self._history), self._history)
 
     def _fit(
         self, table: Array, objectives: bool = False, rows: IntArray | None = None

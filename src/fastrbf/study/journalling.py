@@ -25,7 +25,7 @@ from fastrbf.methods.contract import MethodOptions
 from fastrbf.space.description import describe_choice, plain_label
 from fastrbf.study.settings import Settings
 
-_DERIVED = ("digests", "former")  # Keys of a description that the user does not set.
+_DERIVED = ("digests", "former", "scale")  # Keys of a description that the user does not set.
 
 
 class Journal:

@@ -107,7 +107,7 @@ class Proposer:
             self._start_method()
         search, asked = self._slice(fixed) if fixed else self._search, None
         search.follow()
-        is_whole = search.context is context
+        is_whole = not fixed and context.space.candidates is None
         if search.context.wider is not None and self._settings.design is None:
             asked = self._admit(search.opening())
         if asked is None and self._in_design:

@@ -15,6 +15,7 @@ from fastrbf.study.history_model import HistoryModel
 from fastrbf.study.settings import Settings
 from fastrbf.study.stopping import Status, Stop
 from fastrbf.study.summary import Result
+from fastrbf.study.verdicts import runaway
 
 _FAILURES = (Status.CALLBACK, Status.ALL_FAILED, Status.INTERRUPTED, Status.OUTAGE)
 _NOT_ITERATIONS = ("x0", "design", "told", "probe")
@@ -70,6 +71,8 @@ class Results:
                 result.message = (
                     f"No feasible point was found: x is the least infeasible. {message}"
                 )
+            if unbounded := runaway(settings.space, ledger.column("rows")[best]):
+                result.success, result.message = False, f"{unbounded} {result.message}"
             result.success = result.success and status not in _FAILURES
         if ledger.goal.loss is not None:
             result.update(least_squares_fields(ledger, settings.space, best, result.fun, final))

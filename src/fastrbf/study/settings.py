@@ -22,6 +22,7 @@ from fastrbf.space.repair import keep_feasible
 from fastrbf.space.solvability import refuse_impossible_constraints
 from fastrbf.space.variables import broadcast_bounds
 from fastrbf.study.reader import EvaluationReader
+from fastrbf.study.start_scale import no_bounds, scaled_bounds
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,8 @@ def read_settings(
 ) -> Settings:
     """Check the keywords that `minimize` and `Optimizer` share."""
     goal = read_goal(objective, maximize, costly_constraints)
-    space = Space(_bounds_for_start(bounds, x0, y0, goal), integrality, constraints, candidates)
+    bounds = scaled_bounds(_bounds_for_start(bounds, x0, y0, goal), integrality, x0)
+    space = Space(bounds, integrality, constraints, candidates)
     refuse_impossible_constraints(space)
     _check_cheap_oracle(cheap_oracle, goal, noisy)
     expected = Expected(
@@ -115,6 +117,8 @@ def keywords_for(reader: Any, arguments: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _bounds_for_start(bounds: Any, x0: Any, y0: Any, goal: GoalSpec) -> Any:
+    if bounds is None and x0 is not None:
+        bounds = no_bounds(x0)
     if not hasattr(bounds, "lb") or tables.table_columns(x0) is not None:
         return bounds
     if isinstance(x0, History):

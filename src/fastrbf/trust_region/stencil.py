@@ -24,6 +24,7 @@ class StencilTuning:
     max_radius: float = 0.2
     min_radius: float = 1e-3
     radius_per_value: float = 0.6
+    radius_per_scale: float = 0.019  # For a variable that has one from the start.
     reach: float = 3.0  # In radii. Evaluations within it may stand in for an axis.
     max_slope_variance: float = 10.0  # That they leave. One step along the axis would leave 1.
     retry_length: float = -0.6  # After a failure, as a multiple of the step that failed.
@@ -32,6 +33,9 @@ class StencilTuning:
     max_relative_rise: float = 60.0
     rise_order: float = 3.0  # The power of the distance by which such a rise is taken to grow.
     min_narrowing: float = 0.03
+    min_relative_effect: float = 1e-6  # Below it, a scale from the start was too small.
+    widening: float = 6.0
+    max_widened_radius: float = 0.45
     onward_length: float = 1.5  # Of the second step on an axis, if the first gained.
 
 
@@ -44,10 +48,13 @@ def first_radii(space: Space, u: Array) -> Array:
     sizes = np.abs(row[0, space.owner]) / space.slopes(row)[0]
     sizes[[getattr(space.variables[i], "log", False) for i in space.owner]] = 1.0
     if not (sizes > 0).any() or np.abs(u - 0.5).max() < 1e-9:
-        return np.full(space.dim, TUNING.max_radius)
-    # A value near 0 says nothing of its variable's scale, but the other variables do.
-    sizes = np.maximum(sizes, np.median(sizes[sizes > 0]))
-    return np.clip(TUNING.radius_per_value * sizes, TUNING.min_radius, TUNING.max_radius)
+        radii = np.full(space.dim, TUNING.max_radius)
+    else:  # A value near 0 says nothing of its variable's scale, but the other variables do.
+        radii = TUNING.radius_per_value * np.maximum(sizes, np.median(sizes[sizes > 0]))
+    if (scales := space.scales[space.owner]).any():
+        own = TUNING.radius_per_scale * scales / space.slopes(row)[0]
+        radii = np.where(scales > 0, np.maximum(own, TUNING.radius_per_value * sizes), radii)
+    return np.clip(radii, TUNING.min_radius, TUNING.max_radius)
 
 
 class AxisMove(NamedTuple):
@@ -142,7 +149,21 @@ class Stencil:
                 self._effects[move.axis] = np.abs(
                     modelled(ledger, index) - modelled(ledger, origin)
                 )
-                self._add_second_point(move, better, self._narrow(move.axis, origin, index))
+                if not self._widen(move, origin):
+                    self._add_second_point(move, better, self._narrow(move.axis, origin, index))
+
+    def _widen(self, move: AxisMove, origin: int) -> bool:
+        """Try a longer step if one at the start's own scale changed next to nothing."""
+        space, axis = self._ledger.space, move.axis
+        if not space.scales[space.owner[axis]] or self.radii[axis] >= TUNING.max_widened_radius:
+            return False
+        least = TUNING.min_relative_effect * np.abs(modelled(self._ledger, origin))
+        if not self._guessed or (self._effects[axis] > least).any():
+            return False
+        self.radii[axis] = min(TUNING.widening * self.radii[axis], TUNING.max_widened_radius)
+        self._spares = deque(spare for spare in self._spares if spare.axis != axis)
+        self._moves.appendleft(move)
+        return True
 
     def _narrow(self, axis: int, origin: int, index: int) -> bool:
         """Shorten a guessed radius, and those to come, after a rise that dwarfs the value."""

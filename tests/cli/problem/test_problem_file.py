@@ -20,7 +20,7 @@ PROGRAM = BASE + '[program]\ncommand = ["{python}", "{a}"]\n'
         (PROGRAM + "workers = 3", "belongs at the top"),
         ("timeout = 3\n" + PROGRAM, "belongs under [program]"),
         ("seed = 1", "lacks the key 'variables'"),
-        (BASE + "b = [1, 0]", "variable 'b' needs finite bounds"),
+        (BASE + "b = [1, 0]", "variable 'b' needs bounds with low at most high"),
         (BASE + "b = { low = 0, hihg = 1 }", "Did you mean 'high'?"),
         (BASE + 'b = ["x", "y"]', "choices"),
         (BASE + "value = [0, 1]", "reserved"),

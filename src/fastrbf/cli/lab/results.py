@@ -81,7 +81,7 @@ class Comparison:
     def __init__(self, space: Space) -> None:
         self._space = space
         self._is_log = np.array([getattr(variable, "log", False) for variable in space.variables])
-        self._widths = space.upper - space.lower
+        self._widths = space.widths
 
     def moved(self, old: Row, new: Row) -> list[int]:
         """The variables in which two rows differ."""

@@ -54,7 +54,8 @@ class Variable:
         """Its lowest value or first choice, of the type that a point has."""
         if self.choices:
             return self.choices[0]
-        return math.ceil(self.low) if self.integer else float(self.low)
+        low = self.low if math.isfinite(self.low) else min(self.high, 0.0)
+        return math.ceil(low) if self.integer else float(low)
 
     def read(self, text: str, mark: str | None) -> Any:
         """Return the value that somebody typed. Whether it is allowed is for the space to say."""
@@ -95,8 +96,8 @@ def read_variable(name: str, entry: Any, advice: Mapping[str, str]) -> Variable:
     kind = next((key for key in ("choices", "ordinal") if key in entry), None)
     if kind is None:
         entry = check_table(entry, _KEYS, where, required="low high")
-        if not -math.inf < entry["low"] <= entry["high"] < math.inf:
-            raise ValueError(f"{where} needs finite bounds with low at most high")
+        if not entry["low"] <= entry["high"]:
+            raise ValueError(f"{where} needs bounds with low at most high")
         return Variable(name, **entry)
     entry = check_table(entry, {key: _KEYS[key] for key in (kind, "when")}, where)
     choices = tuple(entry[kind])

@@ -28,15 +28,18 @@ class Lattice:
         self._space = space
         self._low, self._high = space.lower[space.free], space.upper[space.free]
         self._log = np.array([getattr(space.variables[i], "log", False) for i in space.free], bool)
+        self._stretched = space.scales[space.free] > 0
         self.integer = ~space.continuous
         self._any_integer = bool(self.integer.any())
         limits = list(zip(self._low.tolist(), self._high.tolist(), self._log, strict=True))
         real_depth = np.array([_real_depth(*limit) for limit in limits])
         steps = zip(limits, space.strides[space.free].tolist(), strict=True)
         whole_depth = [_integer_depth(low / s, high / s, log) for (low, high, log), s in steps]
-        self.depth = np.where(self.integer, whole_depth, real_depth)
+        self.depth = np.where(self.integer, whole_depth + 2 * self._stretched, real_depth)
         self.width: Array = np.where(
-            self.integer, np.where(self._log, 2.0**52, space.steps), 10.0**real_depth
+            self.integer,
+            np.where(self._log | self._stretched, 2.0**52, space.steps),
+            10.0**real_depth,
         )
         self._decimals = [_over_one_denominator(low, high) for low, high, _ in limits]
 
@@ -88,7 +91,7 @@ class Lattice:
             count, width = int(z[axis]), int(self.width[axis])
             if self.integer[axis] or count in (0, width):
                 continue
-            if self._log[axis]:
+            if self._log[axis] or self._stretched[axis]:
                 short = float(f"{row[i]:.3g}")  # 0.001, where exp gives 0.0010000000000000002.
                 row[i] = short if math.isclose(short, row[i], rel_tol=4e-15) else row[i]
             else:

@@ -26,8 +26,12 @@ def at_bounds(view: RunView, within: float = _ROUNDING) -> dict[int, str]:
             bounds.discrete[index] and bounds.last_level[index] - bounds.first_level[index] < 2
         )
         if is_ordered(bounds, index) and not two_valued:
-            share = variable_scale(bounds, index).fractions(row[[index]])[0]
-            if min(share, 1 - share) <= within:
+            scale = variable_scale(view.region, index)
+            share = scale.fractions(row[[index]])[0]
+            is_bound = np.equal([scale.low, scale.high], [bounds.lower[index], bounds.upper[index]])
+            is_bound &= ~bounds.open_ends[:, index]
+            side = int(share >= 0.5)
+            if min(share, 1 - share) <= within and is_bound[side]:
                 found[index] = "lower" if share < 0.5 else "upper"
     return found
 

@@ -56,7 +56,7 @@ def _far_from_data(view: RunView, name: str, check: ModelCheck) -> str:
 
 def coverage_finding(view: RunView) -> Finding | None:
     """The choices that were never tried, and the variables that hardly moved."""
-    bounds, history, gaps = view.bounds, view.history, []
+    bounds, history, gaps = view.region, view.history, []
     for index in bounds.free.tolist() if len(history) > 1 else []:
         name, tried = bounds.labels[index], np.unique(history.x[view.active[:, index], index])
         if not len(tried):

@@ -12,7 +12,7 @@ from fastrbf.report.curves import OutputCurve
 from fastrbf.report.margins import MOST_CHARTS, LimitMargin
 from fastrbf.report.parallel import parallel_lines
 from fastrbf.report.progress import best_so_far, front_growth
-from fastrbf.report.scales import is_logarithmic, is_ordered, value_scale, variable_scale
+from fastrbf.report.scales import is_logarithmic, is_ordered, model_scale, value_scale
 from fastrbf.report.sections import ModelSlice
 from fastrbf.report.timeline import timeline_of
 from fastrbf.report.trade_offs import front_window
@@ -150,7 +150,7 @@ def _slice(view: RunView, section: ModelSlice) -> dict[str, Any]:
     places, opacities = sections.near_slice(view, section.variable)
     return {
         "variable": section.variable,
-        "scale": variable_scale(view.space, section.variable)._asdict(),
+        "scale": model_scale(view, section.variable)._asdict(),
         "ordered": is_ordered(view.space, section.variable),
         "x": section.x,
         "mean": section.mean.T,

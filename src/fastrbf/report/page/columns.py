@@ -11,7 +11,7 @@ from fastrbf._types import Array
 from fastrbf.evaluations.history import layout_of
 from fastrbf.report.margins import MOST_CHARTS, LimitMargin
 from fastrbf.report.page.markup import script_data
-from fastrbf.report.scales import AxisScale, is_logarithmic, variable_scale
+from fastrbf.report.scales import AxisScale, data_scale, is_logarithmic
 from fastrbf.report.view import RunView, Standing, finite_or_nan
 from fastrbf.report.wording import counted, shortened
 
@@ -110,7 +110,7 @@ def _variables(view: RunView) -> Iterator[_TableColumn]:
     shares = {} if view.best is None else view.result.model.importances()
     for index, name in enumerate(view.space.labels):
         values = np.where(view.active[:, index], view.history.x[:, index], np.nan)
-        scale, share = variable_scale(view.space, index), np.nan_to_num(shares.get(name, 0))
+        scale, share = data_scale(view, index), np.nan_to_num(shares.get(name, 0))
         yield _TableColumn(f"variable {index}", "variable", scale, values, 3 - share)
 
 

@@ -11,7 +11,7 @@ from fastrbf.report.margins import LimitMargin
 from fastrbf.report.page.chart_data import best_name
 from fastrbf.report.page.columns import scalar_outputs
 from fastrbf.report.page.markup import Markup, joined, tag
-from fastrbf.report.scales import is_ordered, variable_scale
+from fastrbf.report.scales import is_ordered, model_scale, variable_scale
 from fastrbf.report.view import RunView
 from fastrbf.report.wording import apart, percent, setting
 
@@ -46,8 +46,8 @@ def _settings(view: RunView, places: list[int], headings: list[str], credible: b
     space, pressed, rows = view.space, at_bounds(view), []
     shares = view.result.model.importances() if credible and len(space.free) > 1 else None
     for index, name in enumerate(space.labels):
-        half_range = space.upper[index] / 2 - space.lower[index] / 2
-        size = max(abs(space.upper[index]), abs(space.lower[index]))
+        scale = model_scale(view, index)
+        half_range, size = scale.high / 2 - scale.low / 2, max(abs(scale.high), abs(scale.low))
         digits = 5 + (int(math.log10(size / half_range)) if half_range else 1)
         row: list[Any] = [name]
         row += [
@@ -73,6 +73,10 @@ def _track(view: RunView, index: int, places: list[int]) -> Markup:
     scale = variable_scale(bounds, index)
     if not is_ordered(bounds, index):
         return tag("span", f"one of {int(scale.high) + 1} choices", class_="muted")
+    ends = [setting(bounds, index, end, 8) for end in (scale.low, scale.high)]
+    if bounds.scales[index]:  # The marks would coincide.
+        low, high = np.where(bounds.open_ends[:, index], ["−∞", "∞"], ends).tolist()
+        return tag("span", f"{low} to {high}", class_="muted")
 
     def shares(values: Array) -> Array:
         return 100 * scale.fractions(values.clip(scale.low, scale.high))
@@ -82,7 +86,6 @@ def _track(view: RunView, index: int, places: list[int]) -> Markup:
         if view.active[place, index]:
             left = shares(view.history.x[place, [index]])[0]
             marks.append(tag("i", class_=kind, style=f"left:{left:.1f}%"))
-    ends = [setting(bounds, index, end, 8) for end in (scale.low, scale.high)]
     return joined(tag("small", ends[0]), tag("span", *marks, class_="track"), tag("small", ends[1]))
 
 

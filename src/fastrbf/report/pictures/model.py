@@ -17,7 +17,7 @@ from fastrbf.report.pictures.canvas import (
     panels,
     plain,
 )
-from fastrbf.report.scales import Variables, is_ordered, value_scale, variable_scale
+from fastrbf.report.scales import Variables, is_ordered, model_scale, value_scale
 from fastrbf.report.view import RunView, Source, view_of
 from fastrbf.report.wording import shortened
 
@@ -75,14 +75,14 @@ def contour(
     sampled, failed = history.x[exists & ~history.failed], history.x[exists & history.failed]
     ends = {"xlim": ax.get_xlim(), "ylim": ax.get_ylim()}
     # Marks on the frame are drawn whole, unless narrowed bounds leave some outside.
-    clip = not view.bounds.holds(history.x).all()
+    clip = not view.region.holds(history.x).all()
     dots: dict[str, Any] = {"c": "white", "edgecolors": "black", "linewidths": 0.6, "zorder": 3}
     ax.scatter(sampled[:, i], sampled[:, j], 16, label="sampled", clip_on=clip, **dots)
     if len(failed):
         ax.scatter(failed[:, i], failed[:, j], clip_on=clip, **FAILED)
     ax.scatter(history.x[best, i], history.x[best, j], label="best", clip_on=False, **BEST)
-    label_axis(ax, "x", variable_scale(view.space, i))
-    label_axis(ax, "y", variable_scale(view.space, j))
+    label_axis(ax, "x", model_scale(view, i))
+    label_axis(ax, "y", model_scale(view, j))
     ax.set(title="Surrogate" + " through the best point" * (len(view.space.free) > 2), **ends)
     ax.legend(ncols=4, **BELOW)
     return ax
@@ -177,7 +177,7 @@ def draw_slices(view: RunView, chosen: list[int], k: int, axes: list["Axes"]) ->
         ax.scatter(history.x[places, index], view.values[places, k], 16, "C0", **faded)
         ax.scatter([], [], 16, "C0", label="sampled")
         ax.scatter(history.x[best, index], view.best_values[k], label="best", **BEST)
-        label_axis(ax, "x", variable_scale(view.space, index))
+        label_axis(ax, "x", model_scale(view, index))
         ax.set_ylabel(plain(view.names[k]) if ax.get_subplotspec().is_first_col() else "")  # type: ignore[union-attr]
         means.append(mean)
     # A band far from the data, or a dip to zero on a logarithmic axis, would stretch the axis.
