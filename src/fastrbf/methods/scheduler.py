@@ -53,13 +53,14 @@ class Scheduler(Step):
         self._open: list[_Account] = []  # Those that have not yet filled their part of it.
         self._read = self._saved_at = len(self._ledger)
         self._best = self._ledger.best
+        self._pace = min(1 / (TUNING.memory * context.unit), 1.0)
         self.state_format = "steps 1: " + ", ".join(type(step).__name__ for step in self.steps)
         """Names the layout of a checkpoint. One of another format is not resumed."""
 
     def propose(self) -> Proposal | None:
         """The next point. Raises `Converged` once every step does."""
         context = self._context
-        situation = len(self._ledger), context.width, context.left > 1
+        situation = len(self._ledger.told), context.width, context.left > 1
         if situation != self._situation or context.wanted >= self._wanted:
             self._situation, self._open = situation, self._accounts[:]
             self._measure_progress()
@@ -93,7 +94,7 @@ class Scheduler(Step):
         It has no room for what an urgent step is doing, and so waits for that a while.
         """
         ledger, first = self._ledger, TUNING.first_checkpoint * self._context.unit
-        if (done := len(ledger)) < first:
+        if (done := len(ledger.told)) < first:
             return None
         # Models are learnt anew after each, which must not happen many times in one round.
         interval = max(first / 3, TUNING.checkpoint_growth * done, 2 * len(ledger.pending))
@@ -132,21 +133,21 @@ class Scheduler(Step):
         row = proposal.row_in(self._ledger)
         account.rows.add(row)
         self._owners[row] = account
-        return proposal._replace(method=account.name)
+        return Proposal(*proposal[:-1], account.name)  # `_replace` takes three times as long.
 
     def _measure_progress(self) -> None:
-        ledger, before = self._ledger, self._best
-        pace = min(1 / (TUNING.memory * self._context.unit), 1.0)
-        for index in range(self._read, len(ledger)):
-            row = ledger.told[index].answers or ledger.told[index].row
-            if (account := self._owners.pop(row, None)) is None:
+        ledger, before, best = self._ledger, self._best, self._ledger.best
+        front = ledger.front() if ledger.goal.n_objectives > 1 else ()
+        rank_before = None if before is None or best == before else ledger.rank(before)
+        for index, told in enumerate(ledger.told[self._read :], start=self._read):
+            if (account := self._owners.pop(row := told.answers or told.row, None)) is None:
                 continue
-            if ledger.goal.n_objectives > 1 and len(ledger.front()):
-                gained = index in ledger.front()
-            elif index == ledger.best or before is None or ledger.best == before:
-                gained = index == ledger.best
+            if len(front):
+                gained = index in front
+            elif index == best or rank_before is None:
+                gained = index == best
             else:  # The points of one batch are all held against the best before it.
-                gained = ledger.rank(index) < ledger.rank(before)
+                gained = ledger.rank(index) < rank_before
             account.rows.discard(row)
-            account.progress += pace * (gained - account.progress)
-        self._read, self._best = len(ledger), ledger.best
+            account.progress += self._pace * (gained - account.progress)
+        self._read, self._best = len(ledger.told), best
