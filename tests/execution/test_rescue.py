@@ -38,6 +38,13 @@ def forked():
         child.start(), child.terminate(), child.join(0.1), child.kill()
     time.sleep(2.5)
 
+def outlives_a_fork():
+    if not (child := os.fork()):
+        signal.alarm(60)
+        raise ValueError("this leaves through the run")
+    assert os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]) == 1
+    compiled()
+
 def fun(x):
     calls.append(x)
     if len(calls) == 6:
@@ -85,6 +92,10 @@ def test_a_signal_leaves_a_private_journal(tmp_path, action, keywords, code):
 def test_a_signal_to_a_fork_of_the_objective_ends_no_run(tmp_path):
     assert ended_by("forked()", tmp_path).returncode == 0
     assert not list(tmp_path.iterdir())
+
+
+def test_a_fork_that_unwinds_neither_waits_for_the_watcher_nor_ends_it(tmp_path):
+    assert ended_by("outlives_a_fork()", tmp_path).returncode == 128 + signal.SIGTERM
 
 
 @pytest.mark.parametrize("has_journal", [False, True])

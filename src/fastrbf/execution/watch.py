@@ -19,7 +19,7 @@ def watching(heard: Callable[[int], None]) -> Iterator[None]:
     if os.name != "posix" or threading.current_thread() is not threading.main_thread():
         yield
         return
-    reader, writer = os.pipe()
+    (reader, writer), pid = os.pipe(), os.getpid()
     os.set_blocking(writer, False)
     (listening := threading.Lock()).acquire()
     _thread.start_new_thread(_listen, (reader, heard, listening))  # `Thread` would wait for it.
@@ -30,9 +30,10 @@ def watching(heard: Callable[[int], None]) -> Iterator[None]:
         yield
     finally:
         _stop_writing(_writers.pop())
-        os.write(writer, b"\0")  # A fork may hold the pipe open.
+        if os.getpid() == pid:  # A fork shares the pipe, but has no listener.
+            os.write(writer, b"\0")  # It may also hold the pipe open.
+            listening.acquire()
         os.close(writer)
-        listening.acquire()
 
 
 def _listen(reader: int, heard: Callable[[int], None], listening: _thread.LockType) -> None:
