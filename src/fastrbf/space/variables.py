@@ -268,9 +268,13 @@ def _read_variable(entry: Any, integral: bool, what: str, named: bool, finite: b
             raise ValueError(f"{what} is {kind}, so bounds must be a dict of named variables")
         if not entry.choices:
             raise ValueError(f"{what} has no choices")
+        alike: dict[Any, list[Any]] = {}
         for i, choice in enumerate(entry.choices):
             if indexed:
-                repeated = choice_index(entry.choices, choice) != i
+                is_simple = type(choice) in (str, int, float) and not is_missing(choice)
+                group = alike.setdefault((type(choice), choice if is_simple else None), [])
+                group.append(choice)
+                repeated = choice_index(tuple(group), choice) != len(group) - 1
             else:
                 repeated = i > 0 and float(entry.choices[i - 1]) == float(choice)
             if repeated:
