@@ -10,13 +10,19 @@ from fastrbf.space.domains import Fixed, Vicinity, has_values
 from fastrbf.space.repair import snap_and_project
 from fastrbf.space.stretch import grown_scales
 
+# After a failed start, the first tries stay within these shares of a scale, half of them in each.
+_NEAR_TRIES, _NEAR_SHARES = 12, (0.05, 0.15)
+
 
 def present_scales(ledger: Ledger, fixed: Fixed) -> Array:
     """Those that suit the best points, among all and among those with some fixed values.
 
+    After a failed start they are small, so that other points are tried near it first.
     They depend on the ledger alone, so a run that is resumed finds the same.
     """
     space, rows = ledger.space, ledger.column("rows")
+    if ledger.best is None and 0 < len(ledger) <= _NEAR_TRIES and ledger.failed.all():
+        return space.scales * _NEAR_SHARES[2 * len(ledger) > _NEAR_TRIES]
     leading = ledger.front().tolist()
     if fixed or not leading:
         usable = np.flatnonzero(~ledger.failed & has_values(space, rows, fixed))

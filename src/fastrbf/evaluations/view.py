@@ -1,13 +1,16 @@
 """A run as it looks from a part of its space, from some of its evaluations, or to another goal."""
 
 import dataclasses
+import math
 from collections.abc import Iterable
 
 import numpy as np
 
 from fastrbf.evaluations.context import Context, Proposal
+from fastrbf.evaluations.crashes import Crashes
 from fastrbf.evaluations.events import Asked, Row
 from fastrbf.evaluations.ledger import Ledger
+from fastrbf.goals.outcomes import Outcome
 from fastrbf.goals.spec import GoalSpec
 from fastrbf.space import Space
 from fastrbf.space.domains import CandidateTable, Vicinity
@@ -18,6 +21,7 @@ class View:
 
     Its ledger follows the run's evaluations within `space`. Given some to `start` from, it takes
     only its own points and each new best one after those, so its size does not depend on the run's.
+    It has the evaluations among `crashes` as failures.
     """
 
     def __init__(
@@ -26,14 +30,15 @@ class View:
         space: Space | None = None,
         goal: GoalSpec | None = None,
         start: Iterable[int] | None = None,
+        crashes: Crashes | None = None,
     ) -> None:
-        self._whole, self._takes_all = whole, start is None
+        self._whole, self._takes_all, self._crashes = whole, start is None, crashes
         space = space or whole.space
         is_slice, is_window = len(space.free) < len(whole.space.free), isinstance(space, Vicinity)
         self._is_part = is_slice or (is_window and self._takes_all)
         self._ledger = Ledger(space, goal or whole.ledger.goal.spec)
         wider = whole.archive if is_slice else whole.wider if self._takes_all else None
-        cheap_cost = whole.cheap_cost if self._is_part and not is_slice else None
+        cheap_cost = whole.cheap_cost if self._takes_all and not is_slice else None
         self.context = dataclasses.replace(
             whole, space=space, ledger=self._ledger, wider=wider, places=[], cheap_cost=cheap_cost
         )
@@ -78,6 +83,9 @@ class View:
     def _enter(self, index: int) -> None:
         whole, space = self._whole.ledger, self._ledger.space
         told = whole.told[index]
+        if self._crashes and self._crashes.among(slice(index, index + 1))[0]:
+            limits = told.outcome.limits and (math.nan, math.nan)
+            told = dataclasses.replace(told, outcome=Outcome(math.nan, limits=limits))
         if isinstance(space, CandidateTable):
             # A table has no constraints of its own, and takes a row's rounding for the row.
             summed, largest = (

@@ -51,6 +51,7 @@ class Goal:
         sizes: tuple[int, ...] = (),
     ) -> None:
         self.spec, self._space, self.layout, self.loss = spec, space, layout, spec.loss
+        self.has_real_variables = bool(space.continuous.any())
         self.n_objectives = k = len(spec.objectives)
         self.signs = np.where(spec.maximize, -1.0, 1.0)
         self._selectors = spec.selectors

@@ -4,6 +4,7 @@ import numpy as np
 
 from fastrbf._types import Array
 from fastrbf.evaluations.context import Context, Proposal
+from fastrbf.evaluations.crashes import Crashes
 from fastrbf.evaluations.scales import present_scales
 from fastrbf.evaluations.view import View
 from fastrbf.maximisers.gaps import emptiest_point, is_exhausted
@@ -32,6 +33,7 @@ class DomainSearch:
         self, options: MethodOptions, whole: Context, fixed: Fixed, model: GoalModel | None = None
     ) -> None:
         self._options, self._whole, self._fixed = options, whole, fixed
+        self._crashes = Crashes(whole.ledger)
         self._has_scales = bool(whole.space.scales.any()) and whole.space.candidates is None
         self._enter(present_scales(whole.ledger, fixed) if self._has_scales else whole.space.scales)
         self.model = model or overall_model(self.context)
@@ -40,7 +42,8 @@ class DomainSearch:
         """Start the method afresh, on the evaluations within the domain."""
         whole, fixed, self._scales = self._whole, self._fixed, scales
         space = domain_of(whole.space, fixed, scales)
-        self._view = None if space is whole.space else View(whole, space)
+        is_plain = space is whole.space and not self._crashes
+        self._view = None if is_plain else View(whole, space, crashes=self._crashes)
         self.context = whole if self._view is None else self._view.context
         self.scheduler: Scheduler | None = None
         self._method: Step | None = None
@@ -52,13 +55,14 @@ class DomainSearch:
 
     def follow(self) -> None:
         """Catch up with the run. This comes before each point."""
-        if self._view is None:
-            return
-        self._view.follow()
+        is_stale, scales = self._crashes.follow(), self._scales
         if self._has_scales:
             scales = present_scales(self._whole.ledger, self._fixed)
-            if (scales != self._scales).any():
-                self._enter(scales)
+            is_stale |= bool((scales != self._scales).any())
+        if is_stale:
+            self._enter(scales)
+        elif self._view is not None:
+            self._view.follow()
 
     def opening(self) -> Proposal | None:
         """Let evaluations outside the domain choose the points that a design would draw blindly."""

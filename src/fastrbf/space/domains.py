@@ -23,7 +23,7 @@ def domain_of(space: Space, fixed: Fixed, scales: Array) -> Space:
     if space.candidates is not None:
         return CandidateTable(space, fixed)
     if scales.any():
-        return Vicinity(space, fixed, scales)
+        return Vicinity(space, fixed, scales, closed=bool((scales < space.scales).any()))
     return Slice(space, fixed) if fixed else space
 
 

@@ -3,7 +3,9 @@
 import weakref
 
 from fastrbf.evaluations.context import Context, Estimate
+from fastrbf.evaluations.crashes import Crashes
 from fastrbf.evaluations.ledger import Ledger
+from fastrbf.evaluations.view import View
 from fastrbf.methods.contract import MethodOptions, estimate_best_with
 from fastrbf.models.gp.estimate import estimate_best, estimate_front
 from fastrbf_kernels.runtime.blas import single_threaded_blas
@@ -17,6 +19,8 @@ def estimates(method: MethodOptions, context: Context) -> list[Estimate]:
     ledger = context.ledger
     count, found = _known.get(ledger, (0, []))
     if count != len(ledger):
+        if crashes := Crashes(ledger):
+            context = View(context, crashes=crashes).context
         with single_threaded_blas():
             if ledger.goal.n_objectives > 1:
                 found = estimate_front(context)

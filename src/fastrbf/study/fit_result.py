@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from fastrbf._types import Array
+from fastrbf.evaluations.crashes import Crashes
 from fastrbf.evaluations.ledger import Ledger
 from fastrbf.space import Ordinal, Space
 from fastrbf.space.stretch import TUNING as STRETCH
@@ -36,7 +37,8 @@ def least_squares_fields(
     fields |= {"fun": residuals, "cost": reading, "active_mask": active}
     if not final:
         return fields
-    usable = ~np.isnan(outputs).any(axis=1)
+    usable = ~(np.isnan(outputs).any(axis=1) | Crashes(ledger).among(slice(None)))
+    usable[best] = True
     with single_threaded_blas():
         offsets, units = _offsets(ledger, best)
         usable &= abs(offsets).max(axis=1, initial=0.0) <= _FARTHEST

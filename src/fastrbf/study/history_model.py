@@ -7,6 +7,7 @@ import numpy as np
 
 from fastrbf._public import public
 from fastrbf._types import Array, IntArray
+from fastrbf.evaluations.crashes import crashes_in
 from fastrbf.evaluations.history import History, check_format, layout_of, space_of
 from fastrbf.evaluations.scales import region_of
 from fastrbf.space import Space
@@ -28,8 +29,9 @@ class HistoryModel:
     """`result.model`: Gaussian processes of a run's evaluations, each fitted when first used.
 
     They learn a length scale for each variable, a transform of the values and any noise, as the
-    default method's model does. The values of a run without noise are reproduced exactly. Every
-    method takes one point or many, in any form that `x0` may have, also outside the bounds.
+    default method's model does. The values of a run without noise are reproduced exactly, but for
+    huge ones that stand for a crash. Every method takes one point or many, in any form that `x0`
+    may have, also outside the bounds.
 
     Examples
     --------
@@ -226,6 +228,7 @@ class HistoryModel:
         """The evaluations to fit, best first. An exact value supersedes a cheap one."""
         history = self._history
         usable = ~history.failed | np.isfinite(history.output_table).any(axis=1)
+        usable &= ~crashes_in(history)
         if (usable & ~history.exact).any():
             confirmed = {row.tobytes() for row in history.x[usable & history.exact]}
             usable &= history.exact | [row.tobytes() not in confirmed for row in history.x]

@@ -7,6 +7,7 @@ from scipy.optimize import OptimizeResult
 
 from fastrbf._types import Array, IntArray
 from fastrbf.evaluations.context import Context
+from fastrbf.evaluations.crashes import Crashes
 from fastrbf.evaluations.entries import EntryKeeper
 from fastrbf.evaluations.history import History, detached, history_of
 from fastrbf.study.estimates import estimates
@@ -15,9 +16,10 @@ from fastrbf.study.history_model import HistoryModel
 from fastrbf.study.settings import Settings
 from fastrbf.study.stopping import Status, Stop
 from fastrbf.study.summary import Result
-from fastrbf.study.verdicts import runaway
+from fastrbf.study.verdicts import near_miss, runaway
 
 _FAILURES = (Status.CALLBACK, Status.ALL_FAILED, Status.INTERRUPTED, Status.OUTAGE)
+_INFEASIBLE = "No feasible point was found: x is the least infeasible."
 _NOT_ITERATIONS = ("x0", "design", "told", "probe")
 
 
@@ -35,6 +37,7 @@ class Results:
     def __init__(self, settings: Settings, context: Context) -> None:
         self._settings, self._context = settings, context
         self._keeper, self._counts = EntryKeeper(context.archive), _Counts()
+        self._crashes = Crashes(context.ledger) if context.ledger.goal.n_objectives > 1 else None
         # The least infeasible of the first so many evaluations, under these tolerances.
         self._nearest: tuple[list[int], int, Array | None] = [], 0, None
 
@@ -68,9 +71,8 @@ class Results:
             result.outputs = outcome.layout.pack(outcome.outputs.copy())
             result.maxcv = ledger.column("maxcv").item(best)
             if not result.success:
-                result.message = (
-                    f"No feasible point was found: x is the least infeasible. {message}"
-                )
+                sentences = _INFEASIBLE, near_miss(ledger, best) if final else None, message
+                result.message = " ".join(filter(None, sentences))
             if unbounded := runaway(settings.space, ledger.column("rows")[best]):
                 result.success, result.message = False, f"{unbounded} {result.message}"
             result.success = result.success and status not in _FAILURES
@@ -97,7 +99,7 @@ class Results:
     def _recommend(self, result: Result, final: bool) -> int | None:
         """Set the point, its value, whether it is feasible, and any front. Return its place."""
         context, ledger, history = self._context, self._context.ledger, result.history
-        signs, front = ledger.goal.signs, ledger.front()
+        signs, front = ledger.goal.signs, self._front()
         several, values, best = len(signs) > 1, ledger.objectives[front], self._best_seen()
         if best is not None:
             result.x, result.fun, _ = history[context.archived(best)]
@@ -128,7 +130,17 @@ class Results:
             return self._least_infeasible()
         if ledger.best is None or ledger.goal.n_objectives == 1:
             return ledger.best
-        return int(ledger.front()[_compromise(ledger.objectives[ledger.front()])])
+        front = self._front()
+        return int(front[_compromise(ledger.objectives[front])])
+
+    def _front(self) -> IntArray:
+        """A crash can seem best in one objective, as 1e12 does in one that is maximised."""
+        front = self._context.ledger.front()
+        if self._crashes is None:
+            return front
+        self._crashes.follow()
+        sound = front[~self._crashes.among(front)]
+        return sound if len(sound) else front
 
     def _least_infeasible(self) -> int:
         ledger, (known, read, tolerance) = self._context.ledger, self._nearest

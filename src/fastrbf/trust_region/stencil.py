@@ -29,6 +29,7 @@ class StencilTuning:
     max_slope_variance: float = 10.0  # That they leave. One step along the axis would leave 1.
     retry_length: float = -0.6  # After a failure, as a multiple of the step that failed.
     max_retries: int = 2
+    max_misses: int = 4  # Failures before any value, the start's included.
     inert_ratio: float = 1e-9  # Of an axis's effect on the outputs to the largest effect.
     max_relative_rise: float = 60.0
     rise_order: float = 3.0  # The power of the distance by which such a rise is taken to grow.
@@ -88,7 +89,7 @@ class Stencil:
         radii = first_radii(space, self._point) if radius is None else radius
         self._one_step = ~space.continuous / np.maximum(space.steps, 1)
         self.radii: Array = np.maximum(radii, self._one_step)
-        self._guessed = radius is None
+        self._guessed, self._misses = radius is None, 0
         # Towards the middle of the cube, unless the start is there.
         sides = np.where(self._point < rng.uniform(0.4, 0.6, space.dim), 1.0, -1.0)
         # A round step can land on an equal value by symmetry, and the axis would seem inert.
@@ -137,6 +138,10 @@ class Stencil:
         for (move, base), index in self.trials.finished(ledger):
             if better := ranks_before(ledger, index, self.centre):
                 self.centre, self._point = index, ledger.u[index].copy()
+            self._misses += self.centre is None
+            if self._misses > TUNING.max_misses and self.centre is None:
+                self._moves.clear()  # Its start lies deep in a region that fails.
+                continue
             if move is None or move.spare:
                 continue
             if not better and math.isnan(ledger.y.item(index)):
