@@ -14,16 +14,16 @@ _MIN_RATIO = 1.5  # Of the bounds. The logarithm of a narrower range is nearly l
 class LogCoordinates:
     """If `logarithmic`, v = log(1 + u / shift) / log(1 + 1 / shift) where that makes sense.
 
-    The shift is how far a variable's 0 lies below the cube. Otherwise v = u.
+    The shift is how far a variable's 0 lies below the cube. Otherwise v = u. If `strict`, a
+    variable whose lower bound is 0 stays linear.
     """
 
-    def __init__(self, space: Space, logarithmic: bool = False) -> None:
+    def __init__(self, space: Space, logarithmic: bool = False, strict: bool = False) -> None:
         self._space = space
         low, high = space.lower[space.owner], space.upper[space.owner]
         linear = np.array([not getattr(space.variables[i], "log", False) for i in space.owner])
-        columns = np.flatnonzero(
-            space.continuous & linear & (low >= 0) & (high / _MIN_RATIO >= low)
-        )
+        positive = low > 0 if strict else low >= 0
+        columns = np.flatnonzero(space.continuous & linear & positive & (high / _MIN_RATIO >= low))
         self.can_be_logarithmic, self._logarithmic = bool(columns.size), logarithmic
         self._columns = slice(None) if len(columns) == space.dim else columns
         self._shift = np.maximum(low[columns] / (high - low)[columns], _MIN_SHIFT)
@@ -35,6 +35,13 @@ class LogCoordinates:
         other = LogCoordinates(self._space, not self._logarithmic)
         other.opposite = self
         return other
+
+    @property
+    def spans(self) -> Array:
+        """The change in each variable's logarithm over the cube, or 0 where it is linear."""
+        spans = np.zeros(self._space.dim)
+        spans[self._columns] = self._span * self._logarithmic
+        return spans
 
     def of(self, U: Array) -> Array:
         """The coordinates of unit points."""

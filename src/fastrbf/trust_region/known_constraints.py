@@ -7,6 +7,7 @@ import numpy as np
 
 from fastrbf._types import Array
 from fastrbf.models.failure import FailureModel
+from fastrbf.trust_region.box_subproblem import BoxSubproblem
 from fastrbf.trust_region.subproblem import Subproblem
 
 _MAX_CORRECTIONS = 5
@@ -16,7 +17,7 @@ _AGREEMENT = 1e-3  # In lengths of the step. A projection removes what is left.
 class KnownConstraints:
     """Solves a subproblem under them."""
 
-    def __init__(self, problem: Subproblem, failures: FailureModel | None) -> None:
+    def __init__(self, problem: Subproblem | BoxSubproblem, failures: FailureModel | None) -> None:
         self._problem, self._failures, self._region = problem, failures, problem.fit.region
         self._z = np.zeros(len(self._region.axes))
         U = self._region.centre[None]

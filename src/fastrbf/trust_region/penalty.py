@@ -8,12 +8,13 @@ import numpy as np
 from fastrbf._types import Array
 from fastrbf.evaluations.ledger import Ledger
 from fastrbf.trust_region.model import RowModels
+from fastrbf.trust_region.updated_model import UpdatedRows
 
 
 class Penalty(NamedTuple):
     """The merit in the terms of one fit. Each weight is above its constraint's multiplier."""
 
-    fit: RowModels
+    fit: RowModels | UpdatedRows
     weights: Array
     centre: Array
 

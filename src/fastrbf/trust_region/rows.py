@@ -113,6 +113,10 @@ class Rows:
         lines = sum(len(found.columns) for found in self._maxima)
         self.equality = np.append(goal.equality[self._own], np.zeros(lines, dtype=bool))
         """Marks the constraints' rows that come in pairs of opposite sign."""
+        self._mirror = None
+        if (pairs := np.flatnonzero(self.equality).reshape(2, -1)).size:
+            self._mirror = np.arange(len(self.equality))
+            self._mirror[pairs] = pairs[::-1]
         limits = np.abs(goal.excess_of(np.zeros(len(goal.low))))[self._own]
         limits = np.concatenate([limits, *(np.abs(found.levels) for found in self._maxima)])
         self.limits = np.where(limits > np.finfo(float).tiny, limits, 1.0)  # "Below 0" counts as 0.
@@ -128,3 +132,14 @@ class Rows:
         excess = excess[:, self._own] if self._maxima else excess
         lines = [found.rows(ledger.outputs[indices]) for found in self._maxima]
         return np.concatenate([objective, excess, *lines], axis=1)
+
+    def net(self, multipliers: Array) -> tuple[Array, Array]:
+        """Multipliers less what an equality's two rows only pull at each other, and their sizes.
+
+        The size holds for both rows. Uncancelled, it would be half of the solver's weight, and a
+        penalty so heavy refuses any step along a curved equality.
+        """
+        if self._mirror is None:
+            return multipliers, multipliers
+        net = multipliers - self.equality * multipliers[self._mirror]
+        return np.maximum(net, 0.0), np.abs(net)

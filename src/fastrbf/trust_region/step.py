@@ -9,12 +9,14 @@ import numpy as np
 from fastrbf._types import Array, BoolArray
 from fastrbf.models.failure import FailureModel
 from fastrbf.space.repair import snap_and_project
+from fastrbf.trust_region.box_subproblem import BoxSubproblem
 from fastrbf.trust_region.direct_search import linear_terms, search_directly
 from fastrbf.trust_region.known_constraints import KnownConstraints
 from fastrbf.trust_region.model import RowModels
 from fastrbf.trust_region.penalty import Penalty
 from fastrbf.trust_region.rows import BlackBoxObjective
 from fastrbf.trust_region.subproblem import Subproblem
+from fastrbf.trust_region.updated_model import UpdatedRows
 
 
 @dataclass(frozen=True)
@@ -38,8 +40,12 @@ class ModelStep(NamedTuple):
     penalty: Penalty
 
 
-def best_step(fit: RowModels, free: BoolArray, failures: FailureModel | None) -> ModelStep:
+def best_step(
+    fit: RowModels | UpdatedRows, free: BoolArray, failures: FailureModel | None
+) -> ModelStep:
     """Solve for real variables, step back from the constraints' errors, and fix discrete ones."""
+    if isinstance(fit, UpdatedRows):
+        return _step_in_box(fit, free, failures)
     region, space = fit.region, fit.region.space
     problem = Subproblem(fit, free)
     if black_box := isinstance(fit.rows.objective, BlackBoxObjective):
@@ -63,6 +69,15 @@ def best_step(fit: RowModels, free: BoolArray, failures: FailureModel | None) ->
         u = region.centre
     z, penalty = region.offsets(u), Penalty(fit, problem.penalties, region.centre)
     return ModelStep(u, z, math.hypot(*z.tolist()), penalty.predicted_gain(z, u), penalty)
+
+
+def _step_in_box(fit: UpdatedRows, free: BoolArray, failures: FailureModel | None) -> ModelStep:
+    region, problem = fit.region, BoxSubproblem(fit, free)
+    z = (problem if failures is None else KnownConstraints(problem, failures)).solve(None)
+    fit.multipliers[:] = problem.multipliers
+    u = _onto_bounds(region.point(z, free), region.centre)
+    z, penalty = region.offsets(u), Penalty(fit, problem.penalties, region.centre)
+    return ModelStep(u, z, float(np.abs(z).max()), penalty.predicted_gain(z, u), penalty)
 
 
 def _set_margins(problem: Subproblem, z: Array) -> bool:

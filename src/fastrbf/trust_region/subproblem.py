@@ -111,7 +111,7 @@ class Subproblem:
         multipliers = solve_on_working_set(values, gradients, hessians, terms, z)
         if len(self.margins):
             floor = scale / sizes[costly]
-            self.multipliers = multipliers[costly] * floor
+            self.multipliers, either = fit.rows.net(multipliers[costly] * floor)
             self.penalties = np.maximum(
-                TUNING.penalty_per_multiplier * self.multipliers, TUNING.min_penalty * floor
+                TUNING.penalty_per_multiplier * either, TUNING.min_penalty * floor
             )

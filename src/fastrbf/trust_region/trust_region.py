@@ -11,12 +11,14 @@ from fastrbf.evaluations.context import Context
 from fastrbf.models.failure import NearbyFailures
 from fastrbf.space.domains import CandidateTable
 from fastrbf.space.repair import snap_and_project
+from fastrbf.trust_region.cycle import Cycle
 from fastrbf.trust_region.geometry import geometry_point, point_near
-from fastrbf.trust_region.model import LocalModel
+from fastrbf.trust_region.model import LocalModel, RowModels
 from fastrbf.trust_region.penalty import ranks_before
 from fastrbf.trust_region.region import LocalRegion
 from fastrbf.trust_region.step import ModelStep, best_step
 from fastrbf.trust_region.trials import Trials
+from fastrbf.trust_region.updated_model import UpdatedModel, suits_updates
 
 
 @dataclass(frozen=True)
@@ -57,12 +59,23 @@ class TrustRegion:
         self.centre, self.region = centre, region
         self.converged, self.predicted_gain = False, math.inf
         self.trials: Trials[Trial] = Trials()
-        self._model = LocalModel(context.ledger, len(region.axes))
+        self._model: LocalModel | UpdatedModel
+        self._cycle: Cycle | None = None
+        if suits_updates(context, centre, region):
+            self._model = model = UpdatedModel(context.ledger, centre, region)
+            self._cycle, self.region = Cycle(context, model, centre), model.region
+        else:
+            self._model = LocalModel(context.ledger, len(region.axes))
         self._failures = NearbyFailures(context.ledger)
         self._step: ModelStep | None = None
         self._fitted_at, self._missed = -1, False
         # The last step's length, if it went to the model's own minimum and was borne out.
         self._distance_left = math.inf
+
+    @property
+    def sweep_size(self) -> int:
+        """How many points in a row may only measure slopes, and so are no misses."""
+        return 0 if self._cycle is None else len(self.region.axes)
 
     def review(self) -> None:
         """Take in the outcomes of its points."""
@@ -72,7 +85,9 @@ class TrustRegion:
             current = step is not None and step is self._step and trial.origin == self.centre
             improves = gain > 0 if current else self.improves(index)
             self._failures.note(failed)
-            if step is not None:
+            if self._cycle is not None:
+                improves &= self._cycle.review(index, self.centre, self.region, step, gain)
+            elif step is not None:
                 self._judge(step, gain)
             elif trial.is_pattern_move and improves:
                 self.region.expand()
@@ -102,7 +117,14 @@ class TrustRegion:
             free = self.region.free_coordinates()
             if True not in free.tolist():
                 break
-            if self.trials and self._step is not None and self._fitted_at == len(self._ledger):
+            waits = bool(self.trials)
+            if (cycle := self._cycle) is not None:
+                waits = any(trial.step is not None for trial in self.trials.values())
+                if (u := cycle.probe(self.centre, waits)) is not None:
+                    return self._note(u, Trial(self.centre))
+                if cycle.holds_steps:
+                    return None
+            if waits and self._step is not None and self._fitted_at == len(self._ledger):
                 length = TUNING.batch_spread * max(self._step.length, TUNING.min_batch_length)
                 length *= 1 + TUNING.batch_widening * (len(self.trials) - 1)
                 u = point_near(self._context, self.region, free, self._step.u, length)
@@ -110,6 +132,8 @@ class TrustRegion:
             self._fitted_at = len(self._ledger)
             if (u := self._attempt(free)) is not None:
                 return u
+            if cycle is not None and not waits and cycle.turn(self.centre, self.region):
+                continue
             if isinstance(self._space, CandidateTable) and not (self._step and self._step.length):
                 break  # The nearest row is the centre's own, and a smaller region holds no other.
             if not self.trials:
@@ -162,7 +186,7 @@ class TrustRegion:
         region = self.region = fit.region
         failures = self._failures.update(region.centre, region.metric)
         leads = not self.trials or all(trial.step is None for trial in self.trials.values())
-        if leads and self._missed:
+        if leads and self._missed and isinstance(fit, RowModels):
             self._missed = False
             weights = None if self._step is None else self._step.penalty.weights_for(fit)
             if (u := geometry_point(fit, weights, free, failures)) is not None:
@@ -174,6 +198,8 @@ class TrustRegion:
             return self._note(step.u, Trial(self.centre)) if apart else None
         self._align(step)
         self.predicted_gain = step.gain * fit.merit_unit
+        if self._cycle is not None and not self._cycle.is_worth(step, self.centre):
+            return None
         if not step.gain > 0 or self.predicted_gain <= 1e-15 * abs(ledger.y.item(self.centre)):
             return None
         # A short step may still remove a violation, or most of a small misfit.
@@ -184,7 +210,8 @@ class TrustRegion:
         return self._note(step.u, Trial(self.centre, step))
 
     def _align(self, step: ModelStep) -> None:
-        fit = step.penalty.fit
+        if not isinstance(fit := step.penalty.fit, RowModels):
+            return
         if fit.rows.composite:
             J = fit.gradients[: fit.rows.count]
             floor = TUNING.min_jacobian_curvature * float(np.vdot(J, J))

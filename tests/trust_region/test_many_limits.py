@@ -1,0 +1,107 @@
+"""Many variables under costly limits, where the descent updates its models."""
+
+import numpy as np
+import pytest
+from scipy.optimize import minimize
+
+import fastrbf
+from fastrbf.trust_region.box_program import solve_box_program
+
+DIM = 24
+DEMANDS = np.linspace(0.5, 4, DIM)
+TARGET = np.sin(np.arange(DIM))
+SIZES = [(0.1, 10)] * DIM
+
+
+def sizing(x):
+    """Each member has a limit, and they share a compliance. The optimum is known in closed form."""
+    return x.sum(), np.append(DEMANDS / (4 * x), np.mean(DEMANDS / x)) - 1
+
+
+LEAST_WEIGHT = np.sqrt(DEMANDS).sum() ** 2 / DIM
+
+
+def balanced(x):
+    return np.sum((x - TARGET) ** 2) + np.sum(np.diff(x) ** 2), np.array(
+        [x @ x / DIM - 0.2, np.tanh(x[::2].mean()) - 0.1, x[0] * x[1] + x[-1] - 0.1]
+    )
+
+
+def sized(fun=sizing, bounds=SIZES, factor=8, **keywords):
+    keywords |= {"costly_constraints": DIM + 1, "max_evals": factor * (DIM + 1), "seed": 0}
+    return fastrbf.minimize(fun, bounds, **keywords)
+
+
+def test_reciprocal_limits_take_little_more_than_one_gradient():
+    result = sized(factor=2)
+    assert result.success
+    assert result.fun == pytest.approx(LEAST_WEIGHT, rel=1e-3)
+
+
+@pytest.mark.parametrize("factor", [3, 12])
+def test_curved_equalities_are_met_at_the_default_tolerance_whenever_the_budget_ends(factor):
+    bounds, limits = [(-2, 3)] * DIM, fastrbf.CostlyConstraints(np.zeros(3), 0)
+    result = fastrbf.minimize(
+        balanced, bounds, costly_constraints=limits, max_evals=factor * (DIM + 1), seed=0
+    )
+    assert result.success
+    assert np.abs(balanced(result.x)[1]).max() < 1e-5
+    if factor > 3:
+        equalities = {"type": "eq", "fun": lambda x: balanced(x)[1]}
+        least = minimize(lambda x: balanced(x)[0], result.x, constraints=equalities).fun
+        assert result.fun < 1.01 * least
+
+
+@pytest.mark.parametrize("crash", [np.nan, 1e12])
+def test_crashes_spoil_no_slope(crash):
+    calls = iter(range(1000))
+
+    def simulate(x):
+        return (crash, np.full(DIM + 1, crash)) if next(calls) % 11 == 5 else sizing(x)
+
+    assert sized(simulate).fun == pytest.approx(LEAST_WEIGHT, rel=0.01)
+
+
+def test_scattered_evaluations_and_inert_variables_do_no_harm():
+    x0 = np.random.default_rng(0).uniform(1, 10, (2 * DIM, DIM + 3))
+    result = sized(lambda x: sizing(x[:DIM]), SIZES + SIZES[:3], x0=x0)
+    assert result.fun == pytest.approx(LEAST_WEIGHT, rel=0.01)
+
+
+def test_batches_and_abandoned_points():
+    search = fastrbf.Optimizer([(-2, 3)] * DIM, costly_constraints=3, max_evals=1000, seed=0)
+    for _ in range(80):
+        *points, last = search.ask(6)
+        search.cancel(last)
+        for x in points[::-1]:
+            search.tell(x, balanced(x))
+    result = search.result()
+    limits = {"type": "ineq", "fun": lambda x: -balanced(x)[1]}
+    assert result.success
+    assert result.fun < 1.05 * minimize(lambda x: balanced(x)[0], result.x, constraints=limits).fun
+
+
+def test_limits_that_cannot_be_met_end_in_the_least_violation():
+    result = sized(lambda x: (x.sum(), sizing(x)[1] + 2), factor=4)
+    assert not result.success
+    assert result.x.min() > 9
+
+
+@pytest.mark.parametrize("rows", [0, 10, 60])
+def test_the_box_program_agrees_with_slsqp(rows):
+    rng = np.random.default_rng(rows)
+    g, root, A = rng.normal(size=20), rng.normal(size=(20, 20)), rng.normal(size=(rows, 20))
+    B, c, box = root @ root.T / 50, -rng.random(rows), np.repeat([[-1.0], [0.5]], 20, axis=1)
+    x, multipliers = solve_box_program(g, B, c, A, 1e3, box, 1e-10)
+    limits = [{"type": "ineq", "fun": lambda x: -c - A @ x}] if rows else []
+    reference = minimize(
+        lambda x: (g + B @ x / 2) @ x,
+        0 * g,
+        bounds=box.T,
+        constraints=limits,
+        method="SLSQP",
+        tol=1e-12,
+    )
+    assert x == pytest.approx(reference.x, abs=1e-3)
+    inside = (x > -0.99) & (x < 0.49)
+    assert (g + B @ x + multipliers @ A)[inside] == pytest.approx(0, abs=1e-5)
