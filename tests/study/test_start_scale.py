@@ -124,6 +124,19 @@ def test_constraints_that_hold_only_far_from_the_start(kind):
     assert result.success and result.x == pytest.approx([1000, 1000], rel=0.02)
 
 
+def test_linear_constraints_that_no_point_meets_are_still_refused():
+    rows = optimize.LinearConstraint([[1, 1], [1, 0]], [-np.inf, 3], [2, np.inf])
+    fastrbf.Optimizer([FREE] * 2, x0=[1, 1], constraints=rows)
+    with pytest.raises(ValueError, match="no point"):
+        fastrbf.Optimizer([FREE, (0, None)], x0=[1, 1], constraints=rows)
+
+
+@pytest.mark.parametrize("design", ["corners", "direct", "maximin"])
+def test_a_named_design_stays_near_the_start(design):
+    result = fastrbf.minimize(bowl_at(2, 1), None, x0=[1, 1], design=design, max_evals=20, seed=0)
+    assert result.history.phase.count("design") >= 2 and np.abs(result.history.x).max() < 500
+
+
 def test_scipy_needs_no_bounds():
     for bounds in (None, [(0, None), FREE]):
         found = optimize.minimize(bowl_at(4, -9), [1, 1], method=method, bounds=bounds)

@@ -57,12 +57,18 @@ class DomainSearch:
         """Catch up with the run. This comes before each point."""
         is_stale, scales = self._crashes.follow(), self._scales
         if self._has_scales:
-            scales = present_scales(self._whole.ledger, self._fixed)
-            is_stale |= bool((scales != self._scales).any())
+            scales = present_scales(self._whole.ledger, self._fixed, kept=scales)
+            is_stale |= scales is not self._scales
         if is_stale:
             self._enter(scales)
         elif self._view is not None:
             self._view.follow()
+
+    def is_as_new(self) -> bool:
+        """Whether a search begun now would have the same domain, and so could take its state."""
+        if not self._has_scales:
+            return True
+        return np.array_equal(present_scales(self._whole.ledger, self._fixed), self._scales)
 
     def opening(self) -> Proposal | None:
         """Let evaluations outside the domain choose the points that a design would draw blindly."""

@@ -9,7 +9,7 @@ from fastrbf.maximisers.gaps import is_exhausted
 from fastrbf.methods.contract import Checkpoint, Converged, design_size
 from fastrbf.methods.search import DomainSearch
 from fastrbf.space.designs import Design, Plan, initial_design
-from fastrbf.space.domains import Fixed, has_values
+from fastrbf.space.domains import Fixed, Vicinity, has_values
 from fastrbf.study.checkpoints import sealed, unsealed
 from fastrbf.study.settings import Settings
 from fastrbf_kernels.runtime.blas import single_threaded_blas
@@ -32,6 +32,9 @@ class Proposer:
         if context.space.candidates is not None:
             _check_candidates(settings, context.space.candidates)
         self._start_method()
+        self._design_space = space = context.space
+        if space.scales.any() and isinstance(settings.design, str | Design | None):
+            self._design_space = Vicinity(space, {}, space.scales)
         self._known = -1
         self._plan: Plan | None = None
         self._in_design = with_design
@@ -51,7 +54,7 @@ class Proposer:
             return None
         if scheduler is None or context.cheap_cost or (state := scheduler.checkpoint()) is None:
             return None
-        return sealed(state, scheduler, context.ledger)
+        return sealed(state, scheduler, context.ledger) if self._search.is_as_new() else None
 
     @classmethod
     def resumed(
@@ -70,17 +73,20 @@ class Proposer:
 
     def _plan_design(self) -> None:
         settings, context = self._settings, self._context
-        space, ledger = context.space, context.ledger
+        space, ledger = self._design_space, context.ledger
         self._known = len(ledger.taken_u)
         self._plan = None
         size = design_size(settings.method, context)
-        if space.candidates is not None:
+        if context.space.candidates is not None:
             size = 0 if settings.design is None else len(space.free) + 1
         if space.dim == 0 or (size == 0 and settings.design is None):
             return
         starts = [row for row in self._starts if self._is_free(row)]
         queued = space.to_unit(np.array(starts).reshape(len(starts), space.n_variables))
-        known = np.vstack([ledger.taken_u, queued])
+        taken = ledger.taken_u
+        if space is not context.space:
+            taken = space.to_unit(context.space.from_unit(taken))
+        known = np.vstack([taken, queued])
         if settings.design is not None:
             # A design that the user chose stays the same whatever is told before it.
             given = [told.row for told in settings.given] + list(settings.starts)
@@ -150,7 +156,8 @@ class Proposer:
             self._plan_design()  # Points that come before its first shorten the default design.
         self._known = -1
         while self._plan is not None and (u := self._plan.next(self._value_at)) is not None:
-            if asked := self._admit(Proposal(u, "design", cheap=True, row=self._plan.row(u))):
+            row = self._design_row(u)
+            if asked := self._admit(Proposal(u, "design", cheap=True, row=row)):
                 return asked
         self._in_design = False
         return None
@@ -159,10 +166,13 @@ class Proposer:
         """The next point of a design that the user chose, moved to the nearest that is allowed."""
         plan = None if self._settings.design is None else self._plan
         while plan is not None and (u := plan.next(self._value_at)) is not None:
-            row = self._context.space.from_unit(u) if (own := plan.row(u)) is None else own
-            if asked := self._admit(search.nearest(row, "design")):
+            if asked := self._admit(search.nearest(self._design_row(u), "design")):
                 return asked
         return None
+
+    def _design_row(self, u: Array) -> Array:
+        own = None if self._plan is None else self._plan.row(u)
+        return self._design_space.from_unit(u) if own is None else own
 
     def _why_none_is_left(self, fixed: Fixed) -> str:
         space = self._context.space
@@ -180,7 +190,7 @@ class Proposer:
 
     def _value_at(self, u: Array) -> float | None:
         ledger = self._context.ledger
-        index = ledger.find(u)
+        index = ledger.find_row(tuple(self._design_row(u).tolist()))
         return None if index is None else float(ledger.y[index])
 
     def _cheap_is_affordable(self) -> bool:
