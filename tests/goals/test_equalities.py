@@ -39,6 +39,12 @@ def test_digits_forgive_nothing_else():
     assert not judged([*(SPREAD + 4).round(3), 3.142], (None, np.pi)).success
 
 
+def test_a_plateau_at_the_start_does_not_narrow_the_tolerance():
+    plateau = 0.5 - 1e-7 * SPREAD
+    assert judged([*plateau, 1e-8], (0, 0)).success
+    assert not judged([*plateau, 1e-5], (0, 0)).success
+
+
 def test_crashes_do_not_widen_the_tolerance():
     assert not judged([2.0, *[1e12] * 8, *SPREAD], (0, 0)).success
 

@@ -34,6 +34,9 @@ def tolerances(goal: Goal, limited: Array) -> Array:
     sample = _sample(limited)
     deviations = np.abs(limited - _median(limited, sample))
     variation = _median(deviations, sample & (deviations > 0))
+    # An output that starts on a plateau must still vary by its distance from an equality.
+    distance = _median(np.abs(limited - limits[0]), sample) * (sample.sum(axis=0) >= SCALE_SAMPLE)
+    variation = np.maximum(variation, distance * equality)
     default = np.maximum(_RELATIVE * np.minimum(variation, largest), rounding)
     for k in np.flatnonzero(equality & goal.has_real_variables).tolist():
         gap = _gap_to_printable(limited[:, k], goal.low[k])

@@ -70,7 +70,9 @@ def read_settings(
 ) -> Settings:
     """Check the keywords that `minimize` and `Optimizer` share."""
     goal = read_goal(objective, maximize, costly_constraints)
-    bounds = scaled_bounds(_bounds_for_start(bounds, x0, y0, goal), integrality, x0)
+    options, bounds = resolve_method(method), _bounds_for_start(bounds, x0, y0, goal)
+    # The grid's points are decimal fractions of the bounds, and its levels find a scale themselves.
+    bounds = scaled_bounds(bounds, integrality, x0, keep_finite=options.name == "grid")
     space = Space(bounds, integrality, constraints, candidates)
     refuse_impossible_constraints(space)
     _check_cheap_oracle(cheap_oracle, goal, noisy)
@@ -89,7 +91,7 @@ def read_settings(
         space=space,
         goal=goal,
         expected=expected,
-        method=resolve_method(method),
+        method=options,
         max_evals=budget,
         seed=_read_seed(seed, rng),
         seeded=seed is not None or rng is not None,

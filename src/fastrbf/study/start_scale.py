@@ -10,12 +10,12 @@ from fastrbf._types import Array
 from fastrbf.evaluations.history import History, space_of
 from fastrbf.space import Space
 from fastrbf.space.space import provisional_space
-from fastrbf.space.stretch import scaled_to
+from fastrbf.space.stretch import scaled_to, without_infinity
 from fastrbf.space.variables import read_bounds
 
 
-def scaled_bounds(bounds: Any, integrality: Any, x0: Any) -> Any:
-    """`bounds`, in which those that are generous or infinite have got their scale from `x0`."""
+def scaled_bounds(bounds: Any, integrality: Any, x0: Any, keep_finite: bool) -> Any:
+    """`bounds`, with a scale from `x0` where they are infinite or generous."""
     if x0 is None:
         return bounds
     names, variables = read_bounds(bounds, integrality, finite=False)
@@ -24,6 +24,9 @@ def scaled_bounds(bounds: Any, integrality: Any, x0: Any) -> Any:
         starts = _values_by_variable(plain, x0)
     except (TypeError, ValueError):  # The reader of x0 gives the cause.
         starts = [np.empty(0)] * len(variables)
+    if keep_finite:  # Without a start, only infinite bounds call for a scale.
+        kept = [without_infinity(variable) is variable for variable in variables]
+        starts = [own[:0] if keep else own for own, keep in zip(starts, kept, strict=True)]
     return _as_bounds(names, list(map(scaled_to, variables, starts)))
 
 
