@@ -105,3 +105,21 @@ def test_the_box_program_agrees_with_slsqp(rows):
     assert x == pytest.approx(reference.x, abs=1e-3)
     inside = (x > -0.99) & (x < 0.49)
     assert (g + B @ x + multipliers @ A)[inside] == pytest.approx(0, abs=1e-5)
+
+
+def test_a_slow_descent_in_few_variables_meets_its_equalities_on_the_way():
+    def valley(x):
+        cost = np.sum(100 * (x[1:] - x[:-1] ** 2) ** 2 + (1 - x[:-1]) ** 2)
+        return cost, np.array([x @ x - 4, np.sin(x).sum() - 3])
+
+    limits = fastrbf.CostlyConstraints(np.zeros(2), 0)
+    for seed in range(3):
+        keywords = {"costly_constraints": limits, "max_evals": 50, "seed": seed}
+        assert fastrbf.minimize(valley, [(-2, 2.5)] * 9, **keywords).success
+
+
+def test_a_sweep_is_not_taken_for_a_stall():
+    result = fastrbf.minimize(
+        balanced, [(-2, 3)] * DIM, costly_constraints=3, max_evals=150, seed=0
+    )
+    assert result.history.phase.count("global") < 5

@@ -13,6 +13,7 @@ from fastrbf._types import Array
 from fastrbf.evaluations.context import Context
 from fastrbf.trust_region.penalty import ranks_before
 from fastrbf.trust_region.region import LocalRegion
+from fastrbf.trust_region.restoration import Restoration
 from fastrbf.trust_region.step import ModelStep
 from fastrbf.trust_region.sweep import Sweep
 from fastrbf.trust_region.updated_model import UpdatedModel, UpdatedRows
@@ -26,9 +27,7 @@ class CycleTuning:
     latest: int = 5
     max_fruitless: int = 10
     max_beside_sweeps: int = 8  # Steps, so that a feasible point comes soon.
-    max_setbacks: int = 4  # Restoring steps that do not halve the violation.
-    last_rounds: int = 7  # Of the budget, which are left for restoring.
-    radius_per_move: float = 0.7  # Of the next cycle.
+    radius_per_move: float = 0.4  # Of the next cycle.
     probe_length: float = 0.05  # In radii.
     pressed: float = 0.3  # The net force on a variable at a bound, against the sizes of all.
     max_skips: int = 2  # Sweeps in a row that leave out a variable that is so pressed.
@@ -36,7 +35,7 @@ class CycleTuning:
     good_ratio: float = 0.5
     poor_ratio: float = 0.1
     growth: float = 2.0
-    shrink: float = 0.8  # A miss mostly teaches the models a limit's curvature.
+    shrink: float = 0.7  # A miss mostly teaches the models a limit's curvature.
     shrink_after_failure: float = 0.4
 
 
@@ -46,12 +45,15 @@ TUNING = CycleTuning()
 class Cycle:
     """Judges the steps on an `UpdatedModel`, and decides when to sweep and along which axes."""
 
-    def __init__(self, context: Context, model: UpdatedModel, centre: int) -> None:
+    def __init__(
+        self, context: Context, model: UpdatedModel, centre: int, restoration: Restoration
+    ) -> None:
+        self._restoration = restoration
         self._context, self._ledger, self._model = context, context.ledger, model
         self._sweep = Sweep(self._ledger, model, centre, model.unknown_axes, TUNING.probe_length)
         self._is_sweeping = self.holds_steps = True
         self._centres: list[int] = []  # Before each step of this cycle.
-        self._setbacks, self._has_overlapped, self._last_radius = 0, False, 1.0
+        self._has_overlapped, self._last_radius = False, 1.0
         self._skips = np.zeros(len(model.moving), dtype=np.int64)
 
     def probe(self, centre: int, is_idle: bool) -> Array | None:
@@ -81,8 +83,8 @@ class Cycle:
             return is_sound
         if not is_sound:
             region.scale(TUNING.shrink_after_failure)
-        if model.restoring:
-            self._setbacks += not ledger.violation[index] < ledger.violation[centre] / 2
+        if self._restoration.is_on:
+            self._restoration.note(index, centre, gain)
             return is_sound
         self._centres.append(centre)
         if is_sound and gain > TUNING.good_ratio * step.gain:
@@ -93,16 +95,14 @@ class Cycle:
 
     def is_worth(self, step: ModelStep, centre: int) -> bool:
         """Whether to take a step. If not, `turn` goes on to the next part of the cycle."""
-        is_feasible, centres = self._ledger.violation.item(centre) == 0, self._centres
-        is_late = self._context.left <= TUNING.last_rounds * self._context.width
-        if self._model.restoring:
-            goes_on = self._setbacks < TUNING.max_setbacks or self._context.left <= TUNING.reserve
-            return not is_feasible and step.gain > 0 and goes_on
+        restoration, centres = self._restoration, self._centres
+        if restoration.is_on:
+            return step.gain > 0 and restoration.goes_on(centre)
         if not centres:
             return step.gain > 0
         if self._has_overlapped and len(centres) >= TUNING.max_beside_sweeps:
             return False
-        if not is_feasible and is_late:
+        if restoration.is_late and self._ledger.violation.item(centre) > 0:
             return False
         # The weights change from step to step, so the steps' own gains do not add up.
         gained = max(step.penalty.gain(centres[0], centre), 0.0)
@@ -113,13 +113,11 @@ class Cycle:
 
     def turn(self, centre: int, region: LocalRegion) -> bool:
         """Go on from steps that are not worth taking. False if a sweep would repeat the last."""
-        model = self._model
-        if (fit := model.latest) is None:
+        if (fit := self._model.latest) is None:
             return False
-        model.restoring = not model.restoring and self._ledger.violation.item(centre) > 0
-        self._setbacks = 0
-        if model.restoring:
+        if not self._restoration.is_on and self._restoration.begin(centre):
             return True
+        self._restoration.is_on = False
         radius = max(TUNING.radius_per_move * _move(fit), min(fit.radius, self._last_radius) / 10)
         must_move = fit.radius > self._last_radius / 10 and not self._skips.any()
         self._centres, self._has_overlapped = [], False

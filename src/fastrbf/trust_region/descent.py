@@ -95,6 +95,11 @@ class Descent:
         """The fall in value that the model expected of its last step. ∞ before the first."""
         return np.inf if self._search is None else self._search.predicted_gain
 
+    @property
+    def sweep_size(self) -> int:
+        """How many points in a row may only measure slopes, and so are no misses."""
+        return 0 if self._search is None else self._search.sweep_size
+
     def absorbs(self, index: int) -> bool:
         """Whether an evaluation is near enough to go on from, in which case it does."""
         search = self._review()

@@ -77,6 +77,7 @@ class TrackedDescent:
     def is_slow(self) -> bool:
         """Whether it keeps missing."""
         centres, misses = self._centres, int(TUNING.max_misses * self.unit) + 1
+        misses += self.descent.sweep_size
         is_under_way = len(centres) > max(misses, TUNING.first_points * self.unit)
         return is_under_way and centres[-misses - 1] == centres[-1]
 

@@ -41,13 +41,17 @@ class ModelStep(NamedTuple):
 
 
 def best_step(
-    fit: RowModels | UpdatedRows, free: BoolArray, failures: FailureModel | None
+    fit: RowModels | UpdatedRows,
+    free: BoolArray,
+    failures: FailureModel | None,
+    radius: float = 1.0,
 ) -> ModelStep:
     """Solve for real variables, step back from the constraints' errors, and fix discrete ones."""
     if isinstance(fit, UpdatedRows):
         return _step_in_box(fit, free, failures)
     region, space = fit.region, fit.region.space
     problem = Subproblem(fit, free)
+    problem.radius = radius
     if black_box := isinstance(fit.rows.objective, BlackBoxObjective):
         problem.terms = linear_terms(fit, free)
     solver: Subproblem | KnownConstraints = problem

@@ -8,7 +8,7 @@ import numpy as np
 
 from fastrbf._types import Array, BoolArray
 from fastrbf.evaluations.context import Context
-from fastrbf.models.failure import NearbyFailures
+from fastrbf.models.failure import FailureModel, NearbyFailures
 from fastrbf.space.domains import CandidateTable
 from fastrbf.space.repair import snap_and_project
 from fastrbf.trust_region.cycle import Cycle
@@ -16,6 +16,7 @@ from fastrbf.trust_region.geometry import geometry_point, point_near
 from fastrbf.trust_region.model import LocalModel, RowModels
 from fastrbf.trust_region.penalty import ranks_before
 from fastrbf.trust_region.region import LocalRegion
+from fastrbf.trust_region.restoration import Restoration
 from fastrbf.trust_region.step import ModelStep, best_step
 from fastrbf.trust_region.trials import Trials
 from fastrbf.trust_region.updated_model import UpdatedModel, suits_updates
@@ -49,6 +50,7 @@ class Trial(NamedTuple):
     origin: int
     step: ModelStep | None = None  # If it is judged by the gain that it promised.
     is_pattern_move: bool = False
+    restores: bool = False
 
 
 class TrustRegion:
@@ -61,9 +63,11 @@ class TrustRegion:
         self.trials: Trials[Trial] = Trials()
         self._model: LocalModel | UpdatedModel
         self._cycle: Cycle | None = None
+        self._restoration = restoration = Restoration(context)
+        self._has_equalities = bool(context.ledger.goal.equality.any())
         if suits_updates(context, centre, region):
-            self._model = model = UpdatedModel(context.ledger, centre, region)
-            self._cycle, self.region = Cycle(context, model, centre), model.region
+            self._model = model = UpdatedModel(context.ledger, centre, region, restoration)
+            self._cycle, self.region = Cycle(context, model, centre, restoration), model.region
         else:
             self._model = LocalModel(context.ledger, len(region.axes))
         self._failures = NearbyFailures(context.ledger)
@@ -87,6 +91,8 @@ class TrustRegion:
             self._failures.note(failed)
             if self._cycle is not None:
                 improves &= self._cycle.review(index, self.centre, self.region, step, gain)
+            elif trial.restores:
+                self._restoration.note(index, trial.origin, gain)
             elif step is not None:
                 self._judge(step, gain)
             elif trial.is_pattern_move and improves:
@@ -186,11 +192,14 @@ class TrustRegion:
         region = self.region = fit.region
         failures = self._failures.update(region.centre, region.metric)
         leads = not self.trials or all(trial.step is None for trial in self.trials.values())
-        if leads and self._missed and isinstance(fit, RowModels):
-            self._missed = False
-            weights = None if self._step is None else self._step.penalty.weights_for(fit)
-            if (u := geometry_point(fit, weights, free, failures)) is not None:
-                return self._note(u, Trial(self.centre))
+        if leads and isinstance(fit, RowModels):
+            if self._has_equalities and (u := self._restore(fit, free, failures)) is not None:
+                return u
+            if self._missed:
+                self._missed = False
+                weights = None if self._step is None else self._step.penalty.weights_for(fit)
+                if (u := geometry_point(fit, weights, free, failures)) is not None:
+                    return self._note(u, Trial(self.centre))
         step = self._step = best_step(fit, free, failures)
         if not leads:  # Only one step at a time is judged.
             gap = np.linalg.norm(region.offsets(ledger.pending_u) - step.z, axis=1).min()
@@ -208,6 +217,16 @@ class TrustRegion:
         ):
             return None
         return self._note(step.u, Trial(self.centre, step))
+
+    def _restore(
+        self, fit: RowModels, free: BoolArray, failures: FailureModel | None
+    ) -> Array | None:
+        if not (radius := self._restoration.radius(fit, self.centre)) < 1:
+            return None
+        step = self._step = best_step(fit, free, failures, radius)
+        return (
+            self._note(step.u, Trial(self.centre, step, restores=True)) if step.gain > 0 else None
+        )
 
     def _align(self, step: ModelStep) -> None:
         if not isinstance(fit := step.penalty.fit, RowModels):

@@ -16,6 +16,7 @@ from fastrbf.models.quadratic.separable import Separable
 from fastrbf.trust_region.coordinates import LogCoordinates
 from fastrbf.trust_region.neighbours import Neighbours
 from fastrbf.trust_region.region import LocalRegion
+from fastrbf.trust_region.restoration import Restoration
 from fastrbf.trust_region.rows import Rows
 
 
@@ -80,8 +81,10 @@ class UpdatedRows(NamedTuple):
 class UpdatedModel:
     """Offsets are in the first region's radii, on the logarithms of positive variables."""
 
-    def __init__(self, ledger: Ledger, centre: int, region: LocalRegion) -> None:
-        self._ledger, self._rows = ledger, Rows(ledger)
+    def __init__(
+        self, ledger: Ledger, centre: int, region: LocalRegion, restoration: Restoration
+    ) -> None:
+        self._ledger, self._rows, self._restoration = ledger, Rows(ledger), restoration
         self.coordinates = LogCoordinates(ledger.space, logarithmic=True, strict=True)
         self.region = region = region.in_coordinates(self.coordinates)
         """The one to step in, which is only ever scaled."""
@@ -101,7 +104,6 @@ class UpdatedModel:
         """The evaluations that correct the models."""
         self.ages = np.zeros(dim)
         """The squared distance over which each slope may have drifted."""
-        self.restoring = False
         self.latest: UpdatedRows | None = None
 
     def fit(self, centre: int, region: LocalRegion, free: BoolArray) -> UpdatedRows | None:
@@ -118,7 +120,7 @@ class UpdatedModel:
         radius = extent.item(0) / self.scale.item(0)
         reach = np.minimum(TUNING.max_log_step / (self._rates * radius), 1.0)
         box = np.clip((region.cube - region.origin)[:, self.moving] / extent, -reach, reach)
-        place = T[0], radius, box, self._multipliers, self.restoring
+        place = T[0], radius, box, self._multipliers, self._restoration.is_on
         self.latest = UpdatedRows(self._rows, region, self._unit, values[0], model, *place)
         return self.latest
 
@@ -150,7 +152,6 @@ class UpdatedModel:
         self.ages = np.square(np.sqrt(self.ages) + np.sqrt(np.mean(shift**2)))
         self.ages[axes] = lengths**2 / 4
         self._model, self._anchor, self._measured, self.latest = model, anchor, measured, None
-        self.steps = [index for index in self.steps if index > anchor]
 
     def _offsets(self, indices: IntArray, base: int) -> Array:
         V = self.coordinates.of(self._ledger.u[np.append(base, indices)])[:, self.moving]
