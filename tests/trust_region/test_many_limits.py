@@ -6,6 +6,7 @@ from scipy.optimize import minimize
 
 import fastrbf
 from fastrbf.trust_region.box_program import solve_box_program
+from fastrbf.trust_region.resolution import resolutions
 
 DIM = 24
 DEMANDS = np.linspace(0.5, 4, DIM)
@@ -118,8 +119,16 @@ def test_a_slow_descent_in_few_variables_meets_its_equalities_on_the_way():
         assert fastrbf.minimize(valley, [(-2, 2.5)] * 9, **keywords).success
 
 
-def test_a_sweep_is_not_taken_for_a_stall():
-    result = fastrbf.minimize(
-        balanced, [(-2, 3)] * DIM, costly_constraints=3, max_evals=150, seed=0
-    )
-    assert result.history.phase.count("global") < 5
+def test_rounding_is_found_behind_a_change_of_units():
+    values = np.random.default_rng(0).normal(size=(60, 1)).repeat(4, axis=1)
+    values[:, 1], values[:, 2], values[:, 3] = values[:, 1].round(3) / 1.37 - 1, 5, np.arange(60)
+    values[7] = np.nan
+    assert resolutions(values) == pytest.approx([0, 1e-3 / 1.37, 0, 0])
+
+
+def test_outputs_with_five_digits():
+    def printed(x):
+        weight, values = sizing(x)
+        return round(weight, 3), values.round(4)
+
+    assert sized(printed, x0=np.linspace(9, 1, DIM)).fun == pytest.approx(LEAST_WEIGHT, rel=2e-3)

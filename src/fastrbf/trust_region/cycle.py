@@ -141,7 +141,7 @@ class Cycle:
         self._skips = np.where(skipped, self._skips + 1, 0)
         order = np.argsort(-size * np.sqrt(model.ages), kind="stable")
         axes = order[~skipped[order]][: math.floor(most)]
-        self._sweep = Sweep(self._ledger, model, centre, axes, length)
+        self._sweep = Sweep(self._ledger, model, centre, axes, max(length, model.least_probe(fit)))
         self._is_sweeping, self._last_radius = True, radius
         return True
 

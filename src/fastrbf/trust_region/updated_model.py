@@ -16,6 +16,7 @@ from fastrbf.models.quadratic.separable import Separable
 from fastrbf.trust_region.coordinates import LogCoordinates
 from fastrbf.trust_region.neighbours import Neighbours
 from fastrbf.trust_region.region import LocalRegion
+from fastrbf.trust_region.resolution import resolutions
 from fastrbf.trust_region.restoration import Restoration
 from fastrbf.trust_region.rows import Rows
 
@@ -29,6 +30,8 @@ class UpdatedModelTuning:
     first_log_step: float = 0.6
     max_pair_distance: float = 3.0  # In radii, of evaluations that give the first slopes.
     max_log_step: float = 1.2
+    sample: int = 60  # The latest evaluations, which show how outputs are rounded.
+    probe_in_resolutions: float = 40.0
     max_change: float = 1e6  # In first changes. A larger one stands for a crash.
 
 
@@ -96,6 +99,7 @@ class UpdatedModel:
         self._rates = np.maximum(spans[self.moving] * self.scale, 1e-6)
         self._multipliers, self._unit = np.zeros(ledger.n_modelled), np.ones(1 + ledger.n_modelled)
         self._model: Separable | None = None
+        self._resolution = np.zeros(len(self._unit))
         self._anchor, self._pairs = centre, self._axis_pairs(centre)
         self._measured, self._blur = np.ones(dim, dtype=bool), 0.0
         self.unknown_axes = np.setdiff1d(np.arange(dim), [*self._pairs]).astype(np.int64)
@@ -115,7 +119,8 @@ class UpdatedModel:
         T = self._offsets(indices, self._anchor)
         near = np.argsort(np.vecdot(T - T[0], T - T[0]), kind="stable")[: TUNING.points + 1]
         values = self._values(indices[near])
-        model = self._model.with_values(T[near], values, self.ages)
+        self._find_resolution()
+        model = self._model.with_values(T[near], values, self.ages, self._resolution)
         extent = region.extent[self.moving]
         radius = extent.item(0) / self.scale.item(0)
         reach = np.minimum(TUNING.max_log_step / (self._rates * radius), 1.0)
@@ -152,6 +157,19 @@ class UpdatedModel:
         self.ages = np.square(np.sqrt(self.ages) + np.sqrt(np.mean(shift**2)))
         self.ages[axes] = lengths**2 / 4
         self._model, self._anchor, self._measured, self.latest = model, anchor, measured, None
+
+    def least_probe(self, fit: UpdatedRows) -> float:
+        """The length at which rounded outputs still show the slopes of the Lagrangian."""
+        weights = np.append(1.0, fit.multipliers)
+        slope = float(np.mean(weights @ np.abs(fit.model.slopes)))
+        error = float(np.linalg.norm(weights * self._resolution))
+        return min(TUNING.probe_in_resolutions * error / slope, 1.0) if slope else 0.0
+
+    def _find_resolution(self) -> None:
+        count = len(self._ledger)
+        with np.errstate(over="ignore", invalid="ignore"):
+            found = resolutions(self._values(np.arange(max(count - TUNING.sample, 0), count)))
+        self._resolution = np.where(found > 0, found, self._resolution)
 
     def _offsets(self, indices: IntArray, base: int) -> Array:
         V = self.coordinates.of(self._ledger.u[np.append(base, indices)])[:, self.moving]

@@ -54,7 +54,9 @@ def test_updates_meet_their_secant_conditions(model, rng):
     assert curved.gradients(t) == pytest.approx(gradients)
     assert curved.gradients(0 * t) == pytest.approx(model.slopes)
     T, values = rng.normal(size=(4, DIM)), rng.normal(size=(4, ROWS))
-    assert model.with_values(T, values, np.ones(DIM)).at(T) == pytest.approx(values, abs=0.3)
+    assert model.with_values(T, values, np.ones(DIM), np.zeros(ROWS)).at(T) == pytest.approx(
+        values, abs=0.3
+    )
     assert np.abs(model.at(T) - values).max() > 5
 
 
@@ -62,6 +64,6 @@ def test_a_row_learns_only_in_the_variables_that_it_depends_on(rng):
     none = np.empty((DIM, 0, DIM))
     model = Separable(np.ones(DIM), np.zeros(DIM), np.eye(DIM), np.zeros((DIM, DIM)), none, none)
     T = np.vstack([np.zeros(DIM), rng.uniform(-1, 1, (3, DIM))])
-    learnt = model.with_values(T, np.expm1(-T) + 2 * np.sinh(T), np.zeros(DIM))
+    learnt = model.with_values(T, np.expm1(-T) + 2 * np.sinh(T), *np.zeros((2, DIM)))
     assert learnt.diagonal == pytest.approx(np.diag(learnt.diagonal.diagonal()), abs=1e-4)
     assert learnt.at(np.full(DIM, 0.5)) == pytest.approx(np.expm1(0.5), abs=0.02)

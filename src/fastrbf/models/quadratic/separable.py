@@ -22,6 +22,7 @@ class SeparableTuning:
     power_law: float = 3.0  # A diagonal in proportion to the slopes, or to their sizes.
     remainder: float = 1e-3
     unseen: float = 1e-6  # Of a slope that a row seems not to have, as rounding may make it.
+    curvature: float = 0.3  # Against a row's summed slopes. Only rounding is weighed by it.
     max_products: int = 8
 
 
@@ -146,10 +147,11 @@ class Separable(NamedTuple):
             right=np.concatenate([self.right[:, kept], right[:, None]], axis=1),
         )
 
-    def with_values(self, T: Array, values: Array, ages: Array) -> "Separable":
+    def with_values(self, T: Array, values: Array, ages: Array, resolution: Array) -> "Separable":
         """Corrected to the values (points, rows) at offsets T: at the first of them, exactly.
 
-        `ages` are the squared distances over which each variable's slopes may have drifted.
+        `ages` are the squared distances over which each variable's slopes may have drifted, and
+        each row's values are rounded to its `resolution`.
         """
         missed = values - self.at(T)
         if len(T) == 1:
@@ -172,6 +174,9 @@ class Separable(NamedTuple):
         lengths, variances = (np.einsum("jkk->jk", each) for each in (squares, covariance))
         variances += 1e-9 * variances + TUNING.remainder * lengths**2 + 1e-200
         variances += TUNING.unseen * ages.mean() * np.mean(steps**2, axis=1)
+        sizes = TUNING.curvature * np.abs(self.slopes).sum(axis=1) + resolution + 1e-300
+        rounding = np.square(resolution / sizes) / 12
+        covariance += rounding[:, None, None] * (1 + np.eye(len(steps)))
         shares = np.linalg.solve(covariance, (missed[1:] - missed[0]).T[..., None])
         diagonal = self.diagonal + own * (shares[..., 0] @ even)
         diagonal += ((features @ shares).mT @ laws)[:, 0]
