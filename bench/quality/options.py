@@ -47,7 +47,7 @@ def make_parser(module: str, description: str, solvers: str) -> argparse.Argumen
         "--solvers",
         type=names,
         default=solvers,
-        help=f"methods of fastrbf.minimize, {', '.join(runs.AS_PUBLISHED)}, "
+        help=f"methods of fastrbf.minimize, {', '.join(runs.AS_PUBLISHED)}, {runs.SAMPLER}, "
         f"and peers: {', '.join(PEERS)} (default: %(default)s)",
     )
     add("--half", choices=suites.HALVES, default="tuning", help="default: %(default)s")
@@ -77,7 +77,9 @@ def _tasks(args: argparse.Namespace, suite: str) -> list[runs.Task]:
         if any(fnmatch(name, pattern) for pattern in args.problems)
     ]
     tasks = [
-        runs.Task(solver, problem.name, args.budget or factor * (problem.dim + 1), seed)
+        runs.Task(
+            solver, problem.name, args.budget or factor * (problem.dim + 1) or problem.budget, seed
+        )
         for problem in chosen
         for seed in seeds
         for solver in args.solvers

@@ -19,6 +19,8 @@ from bench.quality import peers, suites
 from bench.quality.cases.case import Case
 from bench.quality.cases.designs import Design
 from bench.quality.cases.fits import MISFITS, Fit
+from bench.quality.cases.tuning import Tuning
+from bench.quality.peers import tuners
 from bench.quality.recorder import Recorder, admissible
 
 FORMAT = 2
@@ -27,6 +29,7 @@ AS_PUBLISHED = {
     "gutmann-paper": fastrbf.Gutmann(refinement=False),
     "arbf-paper": fastrbf.ARBF(kernel="cubic", scaling="none", restarts=False),
 }
+SAMPLER = "optuna-sampler"  # The default method, as Optuna drives it.
 _ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"], "1")
 
 
@@ -75,6 +78,10 @@ def _solve(solver: str, case: Case, fun, budget: int, seed: int) -> np.ndarray |
     """Returns the point that the solver recommends, if it names one."""
     if solver in peers.PEERS:
         return peers.PEERS[solver].solve(fun, case, budget, seed)
+    if solver == SAMPLER:
+        from fastrbf.integrations.optuna import RBFSampler
+
+        return tuners.tune(RBFSampler(seed=seed), fun, case, budget)
     given = {
         "integrality": case.integrality,
         "constraints": case.constraints,
@@ -83,6 +90,9 @@ def _solve(solver: str, case: Case, fun, budget: int, seed: int) -> np.ndarray |
     }
     keywords = {keyword: value for keyword, value in given.items() if value}
     keywords |= {"method": AS_PUBLISHED.get(solver, solver), "max_evals": budget, "seed": seed}
+    if isinstance(case, Tuning):
+        keywords.pop("integrality", None)
+        return case.row(fastrbf.minimize(lambda p: fun(case.row(p)), case.variables, **keywords).x)
     if isinstance(case, Fit):
         if case.misfit == "squares":
             return fastrbf.least_squares(fun, list(case.bounds), **keywords).x
@@ -116,7 +126,7 @@ def _warm_up(solver: str, case: Case) -> None:
     kind = (solver, type(case), bool(case.integrality), bool(case.constraints), case.noise)
     if kind in _warm:
         return
-    if solver in peers.PEERS:
+    if solver in peers.PEERS or solver == SAMPLER:
         _attempt(Task(solver, case.name, 16, 1))
     else:
         method = AS_PUBLISHED.get(solver, solver)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import cache, partial
 
 from bench.quality import scores
-from bench.quality.cases import bounded, coco, designs, fits, rough, smooth
+from bench.quality.cases import bounded, coco, designs, fits, many, rough, smooth, tuning
 from bench.quality.cases.case import Case, as_case
 from fastrbf import problems
 
@@ -23,6 +23,8 @@ _MAKERS: dict[str, Callable[[str, str, int], Case]] = {
     "rough": rough.make,
     "fit": fits.make,
     "design": designs.make,
+    "many": many.make,
+    "tuning": tuning.make,
 }
 
 
@@ -31,7 +33,7 @@ class Suite:
     family: str | None  # how its problems' names begin; None for a set of `fastrbf.problems`
     keys: Sequence[str]
     score: scores.Score
-    budget_factor: int  # evaluations per d + 1
+    budget_factor: int  # evaluations per d + 1; 0 if each problem has its own budget
     instances: int = 1  # in each half
     dims: Sequence[int] = ()  # of COCO's functions
 
@@ -39,6 +41,8 @@ class Suite:
 SUITES = {
     "bbob": Suite("bbob", coco.FUNCTIONS, scores.COCO, 30, 3, (2, 5, 10)),
     "bbob-multimodal": Suite("bbob", coco.FUNCTIONS[14:], scores.COCO, 30, 3, (2, 5, 10)),
+    "bbob-20": Suite("bbob", coco.FUNCTIONS, scores.COCO, 30, 1, (20,)),
+    "bbob-early": Suite("bbob", coco.FUNCTIONS, scores.COCO, 3, 10, (2, 5)),
     "bbob-short": Suite("bbob", coco.FUNCTIONS, scores.COCO, 10, 3, (2, 5)),
     "noisy": Suite("noisy", coco.FUNCTIONS, scores.COARSE, 40, 1, (2, 5)),
     "mixint": Suite("mixint", coco.FUNCTIONS, scores.COCO, 20, 2, (5,)),
@@ -49,6 +53,8 @@ SUITES = {
     "misfit": Suite("fit", fits.KINKED, scores.RELATIVE, 15, 2),
     "fits-multimodal": Suite("fit", [*fits.SEVERAL_MINIMA], scores.RELATIVE, 30, 6),
     "designs": Suite("design", [*designs.PROBLEMS], scores.RELATIVE, 20, 4),
+    "tuning": Suite("tuning", [*tuning.PROBLEMS], scores.FROM_QUARTILE, 0, 5),
+    "many": Suite("many", [*many.PROBLEMS], scores.FIRST_DIGITS, 0, 2),
 }
 
 

@@ -27,6 +27,7 @@ class Case(Problem):
     source: str = ""
     noise: float = 0.0  # the standard deviation
     distort: Callable[[np.ndarray, float], float] | None = None  # from x and the true value
+    budget: int | None = None  # if its suite has no rule for that
 
     def read(self, x: np.ndarray, rng: np.random.Generator) -> Reading:
         true = float(self.fun(x))

@@ -7,7 +7,8 @@ seed, so that every peer spends its whole budget.
 from bench.quality.cases.case import Case
 from bench.quality.cases.designs import Design
 from bench.quality.cases.fits import Fit
-from bench.quality.peers import local, structured, surrogates
+from bench.quality.cases.tuning import Tuning
+from bench.quality.peers import local, structured, surrogates, tuners, turbo
 from bench.quality.peers.peer import Peer
 
 
@@ -23,13 +24,20 @@ def _design(case: Case) -> bool:
     return isinstance(case, Design)
 
 
+def _plain_or_tuning(case: Case) -> bool:
+    return type(case) in (Case, Tuning)
+
+
 PEERS = {
     "rbfopt-gutmann": Peer(surrogates.rbfopt_gutmann, "rbfopt", integers=True),
     "rbfopt-msrsm": Peer(surrogates.rbfopt_msrsm, "rbfopt", integers=True),
     "pysot": Peer(surrogates.pysot, "pySOT", integers=True),
     # soogo's DYCORS refuses a problem that has no continuous variable.
     "soogo": Peer(surrogates.soogo, "soogo"),
-    "tpe": Peer(surrogates.tpe, "optuna", integers=True),
+    "tpe": Peer(tuners.tpe, "optuna", integers=True, suits=_plain_or_tuning),
+    "random": Peer(tuners.random_search, "optuna", integers=True, suits=_plain_or_tuning),
+    "turbo": Peer(turbo.turbo, "scipy"),
+    "cma": Peer(local.cma_es, "cma"),
     "dlib": Peer(surrogates.dlib_lipo, "dlib-bin", integers=True),
     "lq-cma": Peer(local.lq_cma, "cma"),
     "cobyqa": Peer(local.cobyqa, "scipy"),

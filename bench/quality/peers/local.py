@@ -18,6 +18,15 @@ def lq_cma(attempt: Attempt):
     cma.fmin_lq_surr2(lambda u: attempt.on_unit_cube(u[:dim]), start, _FIRST_STEP, options)
 
 
+def cma_es(attempt: Attempt):
+    import cma
+
+    dim = attempt.case.dim
+    options = {"bounds": [0, 1], "seed": attempt.seed, "verbose": -9, "verb_log": 0}
+    start = np.resize(attempt.unit_start, max(dim, 2))
+    cma.fmin2(lambda u: attempt.on_unit_cube(u[:dim]), start, _FIRST_STEP, options)
+
+
 def _cobyqa(attempt: Attempt, **options):
     bounds, options = Bounds(attempt.low, attempt.high), {"maxfev": attempt.budget, **options}
     minimize(attempt.fun, attempt.start, method="COBYQA", bounds=bounds, options=options)

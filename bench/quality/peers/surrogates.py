@@ -58,22 +58,6 @@ def soogo(attempt: Attempt):
     )
 
 
-def tpe(attempt: Attempt):
-    import optuna
-
-    fun, low, high, integer, budget, seed = attempt[:6]
-    study = optuna.create_study(sampler=optuna.samplers.TPESampler(seed=seed))
-    for _ in range(budget):
-        trial = study.ask()
-        x = [
-            trial.suggest_int(f"x{i}", int(a), int(b))
-            if whole
-            else trial.suggest_float(f"x{i}", a, b)
-            for i, (a, b, whole) in enumerate(zip(low, high, integer, strict=True))
-        ]
-        study.tell(trial, fun(x))
-
-
 def _rbfopt(algorithm, attempt: Attempt):
     import rbfopt
 
