@@ -58,7 +58,6 @@ CHANGES = {
     "progress": (GENERAL, lambda: tuned("methods.scheduler", power=0.0)),
     "leading-share": (GENERAL, lambda: tuned("methods.auto.descents", leading_share=1.0)),
     "restarts": (MULTIMODAL, lambda: tuned("methods.auto.descents", first_restart=np.inf)),
-    "patience": (MULTIMODAL, lambda: tuned("methods.auto.descents", patience=0.0)),
     "output-warps": (["designs"], lambda: tuned("trust_region.model", max_bent_rows=0)),
     "margins": (["designs"], lambda: tuned("trust_region.step", margin_in_errors=0.0)),
     "isotropy": (["bbob", "smooth"], lambda: tuned("trust_region.model", isotropy=0.0)),

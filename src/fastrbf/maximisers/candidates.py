@@ -21,6 +21,8 @@ class CloudTuning:
 
 
 _TUNING = CloudTuning()
+BOLD = CloudTuning(0.1, 0.5, 15)
+"""For many variables, where scattered points are of no use and the cloud must explore."""
 
 
 def scattered(ledger: Ledger, rng: np.random.Generator, count: int) -> Array:
@@ -40,17 +42,19 @@ def cloud(
     return points if space.constraints is None else project(space, points, low, high)
 
 
-def random_steps(space: Space, rng: np.random.Generator, count: int) -> Array:
+def random_steps(
+    space: Space, rng: np.random.Generator, count: int, tuning: CloudTuning = _TUNING
+) -> Array:
     """Steps of many lengths, each in a few coordinates."""
-    ratio = _TUNING.min_deviation / _TUNING.max_deviation
-    spreads = _TUNING.max_deviation * ratio ** rng.random((count, 1))
+    ratio = tuning.min_deviation / tuning.max_deviation
+    spreads = tuning.max_deviation * ratio ** rng.random((count, 1))
     if space.any_discrete and False in space.continuous:
         spreads = np.maximum(
             spreads, np.where(space.continuous, 0, 0.6 / np.maximum(space.steps, 1))
         )
     steps = spreads * rng.standard_normal((count, space.dim))
-    if space.dim > _TUNING.mean_coordinates_perturbed:
-        steps *= rng.random(steps.shape) < _TUNING.mean_coordinates_perturbed / space.dim
+    if space.dim > tuning.mean_coordinates_perturbed:
+        steps *= rng.random(steps.shape) < tuning.mean_coordinates_perturbed / space.dim
     return steps
 
 

@@ -8,7 +8,7 @@ from fastrbf._types import Array
 from fastrbf.acquisition.score import Score
 from fastrbf.evaluations.context import Context
 from fastrbf.maximisers.ascent import ascend
-from fastrbf.maximisers.candidates import moved, random_steps, scattered
+from fastrbf.maximisers.candidates import BOLD, CloudTuning, moved, random_steps, scattered
 from fastrbf.maximisers.variation import offspring
 from fastrbf.space.repair import project
 
@@ -81,7 +81,10 @@ class ScatterSearch:
         leading = self._carried_over[:7].repeat(4, axis=0)
         centres = np.concatenate([best.repeat(TUNING.near_best, axis=0), leading])
         if len(self._steps) < len(centres):
-            self._steps = random_steps(space, rng, TUNING.stock // 2)
+            is_bold = space.dim > BOLD.mean_coordinates_perturbed and not self._context.noisy
+            self._steps = random_steps(
+                space, rng, TUNING.stock // 2, BOLD if is_bold else CloudTuning()
+            )
         points = moved(space, centres, self._steps[: len(centres)], *self._cube)
         self._steps = self._steps[len(centres) :]
         if space.constraints is None or not len(points):

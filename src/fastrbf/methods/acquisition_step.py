@@ -107,8 +107,8 @@ class AcquisitionStep(Step):
         return list(score.independent(points[first : first + 100], max(count, 1)))
 
     def _is_new(self, u: Array) -> bool:
-        if not self._share or not self._spacing:
-            return not self._ledger.is_taken(u)
+        if (is_taken := self._ledger.is_taken(u)) or not (self._share and self._spacing):
+            return not is_taken
         return crowding_point(self._ledger, u, self._spacing) is None
 
     def _first_due(self, points: Array) -> list[Array]:

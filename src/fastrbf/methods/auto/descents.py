@@ -15,6 +15,7 @@ from fastrbf.goals.limits import Limit
 from fastrbf.goals.spec import GoalSpec
 from fastrbf.methods.auto.basins import Basins
 from fastrbf.methods.contract import Checkpoint, Step
+from fastrbf.space import Space
 from fastrbf.space.repair import snap_and_project
 from fastrbf.trust_region import Descent
 from fastrbf.trust_region.progress import TrackedDescent, is_final_stage
@@ -32,7 +33,6 @@ class DescentsTuning:
     leading_tolerance: float = 2e-7
     trailing_tolerance: float = 3e-3
     min_lag_closed: float = 0.3  # In two windows, or a trailing descent is abandoned.
-    patience: float = 1.0  # After another step has found the best point, before it is taken up.
     cheap_opening: float = 6.0  # Left to a cheap oracle, for whose values a descent has no use.
     first_restart: float = 5.0  # Points of other steps.
     leading_share: float = 15.0  # Once it is slow. Its misses teach its model more than others do.
@@ -43,6 +43,12 @@ class DescentsTuning:
 
 
 TUNING = DescentsTuning()
+
+
+def centre_of(space: Space) -> Proposal | None:
+    """The feasible point nearest to the middle of the box, if one is found."""
+    centre = snap_and_project(space, np.full((1, space.dim), 0.5))
+    return None if space.violation(centre)[0] else Proposal(centre[0], "design", exact=True)
 
 
 class Course:
@@ -157,11 +163,13 @@ class FromCentre(DescentStep):
 
     def propose(self) -> Proposal | None:
         """See `Step`."""
-        space, ledger = self._context.space, self._ledger
-        if len(ledger) or ledger.pending:
+        if len(self._ledger) or self._ledger.pending:
             return super().propose()
-        centre = snap_and_project(space, np.full((1, space.dim), 0.5))
-        return None if space.violation(centre)[0] else Proposal(centre[0], "design", exact=True)
+        return centre_of(self._context.space)
+
+    def start_anew(self) -> None:
+        """Give up the first descent, since another opening will find it a better start."""
+        self._course, self._is_first = None, True
 
     def _can_start(self) -> bool:
         return self._is_first and len(self._ledger) < self._last
@@ -273,11 +281,8 @@ class Descents(FromCentre):
         return self._is_first or may_restart or self._unclaimed_best() is not None
 
     def _unclaimed_best(self) -> int | None:
-        context, best = self._context, self._ledger.best
-        if best is None or self._basins.is_used(best):
-            return None
-        waited = len(self._ledger) - best > TUNING.patience * context.unit
-        return best if waited or is_final_stage(context) else None
+        best = self._ledger.best
+        return None if best is None or self._basins.is_used(best) else best
 
     def _next_course(self) -> Course | None:
         if self._is_first:

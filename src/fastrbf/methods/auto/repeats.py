@@ -42,6 +42,8 @@ class NoiseTest(Step):
         if not context.may_repeat or ledger.last_gain is None:
             return
         done, unit = len(ledger), context.unit
+        if done < self._next_look and context.left > 1 and context.target is None:
+            return
         misses = done - 1 - ledger.last_gain
         # Under noise a front never stalls.
         stalls = done >= self._next_look and (misses > unit or ledger.goal.n_objectives > 1)

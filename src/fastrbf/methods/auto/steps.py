@@ -1,5 +1,7 @@
 """The default method: a list of steps, made from the problem's traits."""
 
+from functools import partial
+
 import numpy as np
 
 from fastrbf.evaluations.context import Context
@@ -14,6 +16,7 @@ from fastrbf.methods.auto.acquisitions import (
 from fastrbf.methods.auto.basins import Basins
 from fastrbf.methods.auto.descents import Descents, FromCentre, FrontDescents
 from fastrbf.methods.auto.on_subset import OnSubset
+from fastrbf.methods.auto.openings import openings
 from fastrbf.methods.auto.repeats import LuckTest, NoiseTest
 from fastrbf.methods.cmaes import Evolutions
 from fastrbf.methods.contract import Step
@@ -51,7 +54,9 @@ def default_steps(context: Context, options: SurrogateOptions) -> list[Step]:
         searches: list[Step] = [search]
         if context.cheap_cost or not options.kernel == options.scaling == "auto":
             searches = [OnSubset(context, each, options, basins) for each in _RBF_SEARCHES]
-        steps = [Descents(context, basins), *searches, Descents(context, basins, restarts=True)]
+        descents = Descents(context, basins)
+        first = openings(context, descents, searches[-1], partial(default_steps, options=options))
+        steps = [*first, descents, *searches, Descents(context, basins, restarts=True)]
 
     overflow = bulk_step(context, model) if several or is_table else Evolutions(context, width)
     return [NoiseTest(context), *steps, Spread(context, width), overflow]
