@@ -28,6 +28,11 @@ def balanced(x):
     )
 
 
+def least_within_limits(start):
+    limits = {"type": "ineq", "fun": lambda x: -balanced(x)[1]}
+    return minimize(lambda x: balanced(x)[0], start, constraints=limits).fun
+
+
 def sized(fun=sizing, bounds=SIZES, factor=8, **keywords):
     keywords |= {"costly_constraints": DIM + 1, "max_evals": factor * (DIM + 1), "seed": 0}
     return fastrbf.minimize(fun, bounds, **keywords)
@@ -77,9 +82,8 @@ def test_batches_and_abandoned_points():
         for x in points[::-1]:
             search.tell(x, balanced(x))
     result = search.result()
-    limits = {"type": "ineq", "fun": lambda x: -balanced(x)[1]}
     assert result.success
-    assert result.fun < 1.05 * minimize(lambda x: balanced(x)[0], result.x, constraints=limits).fun
+    assert result.fun < 1.05 * least_within_limits(result.x)
 
 
 def test_limits_that_cannot_be_met_end_in_the_least_violation():
@@ -132,3 +136,20 @@ def test_outputs_with_five_digits():
         return round(weight, 3), values.round(4)
 
     assert sized(printed, x0=np.linspace(9, 1, DIM)).fun == pytest.approx(LEAST_WEIGHT, rel=2e-3)
+
+
+def test_points_that_are_rounded_before_they_are_evaluated():
+    search = fastrbf.Optimizer([(-2, 3)] * DIM, costly_constraints=3, max_evals=300, seed=0)
+    while not search.done:
+        x = search.ask().round(2)
+        search.tell(x, balanced(x))
+    assert search.result().fun < 1.05 * least_within_limits(search.result().x)
+
+
+def test_a_crash_that_shows_only_in_the_limits():
+    calls = iter(range(1000))
+
+    def simulate(x):
+        return (x.sum(), np.full(DIM + 1, 1e12)) if next(calls) in (7, 40) else sizing(x)
+
+    assert sized(simulate).fun == pytest.approx(LEAST_WEIGHT, rel=0.01)

@@ -19,7 +19,7 @@ class BoxSubproblemTuning:
     tolerance: float = 1e-6
     settled: float = 0.02  # The share of the gain that another iteration must be able to add.
     penalty_per_multiplier: float = 1.5
-    min_penalty: float = 0.3  # Of the mean multiplier of the rows that bind.
+    min_penalty: float = 0.3  # Of the median multiplier of the rows that bind.
     margin: float = 0.1  # Of a restoring step, in the largest violation that it removes.
 
 
@@ -38,7 +38,7 @@ class BoxSubproblem:
         self.extra: tuple[Array, Array, Array] | None = None
 
     def solve(self, start: Array | None) -> Array:
-        """A point z near a local minimum."""
+        """A point z near a local minimum. It starts from the centre, whatever the `start`."""
         fit, count = self.fit, len(self.fit.values) - 1
         z = np.zeros(fit.box.shape[1])
         rows, slopes = self._at(z), self._gradients(z)

@@ -3,10 +3,14 @@
 from collections import deque
 from typing import NamedTuple
 
+import numpy as np
+
 from fastrbf._types import Array, IntArray
 from fastrbf.evaluations.ledger import Ledger
 from fastrbf.trust_region.trials import Trials
 from fastrbf.trust_region.updated_model import UpdatedModel
+
+_LONGER = 10.0
 
 
 class Probe(NamedTuple):
@@ -37,10 +41,14 @@ class Sweep:
     def review(self) -> bool:
         """Take in outcomes. Once all are in, give them to the model and return True."""
         for probe, index in self._trials.finished(self._ledger):
-            if self._model.are_sound([index], self._base)[0]:
+            # The user may have evaluated a rounded point in its place.
+            moves = np.abs(self._model.offsets(np.array([index]), self._base)[0])
+            is_along = moves[probe.axis] > moves.sum() / 2
+            if is_along and self._model.are_sound([index], self._base)[0]:
                 self._found[probe.axis] = index
             elif not probe.is_retry:
-                self._due.append(Probe(probe.axis, -probe.length, is_retry=True))
+                length = -probe.length if is_along else _LONGER * probe.length
+                self._due.append(Probe(probe.axis, length, is_retry=True))
         if self._trials or self._due:
             return False
         self._model.take_probes(self._base, self._found)

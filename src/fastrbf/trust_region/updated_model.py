@@ -116,7 +116,7 @@ class UpdatedModel:
             return None
         recent = [*dict.fromkeys([centre, *self.steps[: -2 * TUNING.points : -1], self._anchor])]
         indices = np.array(recent)[self.are_sound(recent, centre)]
-        T = self._offsets(indices, self._anchor)
+        T = self.offsets(indices, self._anchor)
         near = np.argsort(np.vecdot(T - T[0], T - T[0]), kind="stable")[: TUNING.points + 1]
         values = self._values(indices[near])
         self._find_resolution()
@@ -142,8 +142,8 @@ class UpdatedModel:
             self._start(self._pairs | {axis: (anchor, probe) for axis, probe in probes.items()})
             return
         axes, indices = np.array([*probes.items()], dtype=np.int64).reshape(-1, 2).T
-        shift, values = self._offsets(np.array([anchor]), self._anchor)[0], self._values(indices)
-        lengths = self._offsets(indices, anchor)[np.arange(len(axes)), axes]
+        shift, values = self.offsets(np.array([anchor]), self._anchor)[0], self._values(indices)
+        lengths = self.offsets(indices, anchor)[np.arange(len(axes)), axes]
         measured = np.isin(np.arange(len(shift)), axes)
         model = moved = old.moved(shift)._replace(values=self._values(np.array([anchor]))[0])
         longest = float(np.abs(lengths).max(initial=0.0))
@@ -171,7 +171,8 @@ class UpdatedModel:
             found = resolutions(self._values(np.arange(max(count - TUNING.sample, 0), count)))
         self._resolution = np.where(found > 0, found, self._resolution)
 
-    def _offsets(self, indices: IntArray, base: int) -> Array:
+    def offsets(self, indices: IntArray, base: int) -> Array:
+        """Of some evaluations from another."""
         V = self.coordinates.of(self._ledger.u[np.append(base, indices)])[:, self.moving]
         return (V[1:] - V[0]) / self.scale
 
@@ -200,7 +201,7 @@ class UpdatedModel:
             return
         axes, (first, second) = np.array([*pairs]), np.array([*pairs.values()]).T
         ends = [
-            self._offsets(end, self._anchor)[np.arange(len(axes)), axes] for end in (first, second)
+            self.offsets(end, self._anchor)[np.arange(len(axes)), axes] for end in (first, second)
         ]
         halves = self._values(second) / 2 - self._values(first) / 2
         sizes, levels = np.abs(halves).max(axis=0), np.abs(self._values(first[:1])[0])
