@@ -3,7 +3,8 @@
 python -m bench.many_limits --half reporting
 python -m bench.many_limits --step-time 52699dd
 
-Peers' runs are saved, and made again only with --fresh.
+Peers' runs are saved, and made again only with --fresh. SciPy's COBYLA is slow at these sizes, so
+it is stopped, and shown as inf, once it has spent as many evaluations as the best other peer.
 """
 
 import argparse
@@ -23,10 +24,11 @@ _BUDGET = 50  # Evaluations per d + 1.
 _TIMED = "body_124x68"
 
 
-def evaluations(name: str, solver: str, seed: int = 0) -> float:
-    """Infinite if the budget ends first."""
+def evaluations(name: str, solver: str, seed: int = 0, most: float = np.inf) -> float:
+    """Infinite if the budget ends first, or it would take more than `most`."""
     model, least = MODELS[name](), optimum(name)
-    run = Run(model, _BUDGET * (len(model.bounds) + 1), least + 0.01 * abs(least)).by(solver, seed)
+    budget = int(min(_BUDGET * (len(model.bounds) + 1), most))
+    run = Run(model, budget, least + 0.01 * abs(least)).by(solver, seed)
     return run.evaluations if run.best <= run.target else np.inf
 
 
@@ -38,7 +40,8 @@ def compare(half: str, seeds: int, cobyla_up_to: int, fresh: bool) -> None:
         found = saved.setdefault(name, {})
         for peer in peers:
             if peer not in found and (peer != "cobyla" or len(make().bounds) <= cobyla_up_to):
-                found[peer] = evaluations(name, peer)
+                most = min(found.values(), default=np.inf) if peer == "cobyla" else np.inf
+                found[peer] = evaluations(name, peer, most=most)
                 _SAVED.parent.mkdir(exist_ok=True)
                 _SAVED.write_text(json.dumps(saved), encoding="utf-8")
         own = statistics.median(evaluations(name, "auto", first + seed) for seed in range(seeds))
