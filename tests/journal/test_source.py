@@ -125,6 +125,16 @@ def test_a_function_that_gave_no_value_may_be_mended(run):
     assert run(bowl, retry_failed=True).success
 
 
+def test_retrying_failures_admits_mended_code_and_no_other_change(run):
+    start = {"x0": [np.zeros(len(BOX)), np.full(len(BOX), 0.5)], "retry_failed": True}
+    run(lambda x, shift: np.nan if x[0] == 0 else bowl(x) + shift, (1,), **start)
+    with pytest.raises(fastrbf.JournalError, match="args"):
+        run(lambda x, shift: bowl(x) + shift, (2,), **start)
+    assert not run(lambda x, shift: bowl(x) + shift, (1,), **start).history.failed.any()
+    with pytest.raises(fastrbf.JournalError, match="code of fun"):
+        run(lambda x, shift: bowl(x) - shift, (1,), **start)
+
+
 def test_comments_layout_and_unused_settings_do_not_count(run):
     run(typed("K = {'k': 2, 'budget': 3}\ndef f(x):\n try: return np.sum(x) * K['k']\n finally: 0"))
     text = """import numpy as np

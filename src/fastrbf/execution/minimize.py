@@ -133,6 +133,7 @@ def minimize(
         as failed. Retries take nothing from the budget.
     retry_failed
         Evaluate a journal's failed points again. Their failures no longer count against the budget.
+        If there are any, the code of `fun` may have changed, but not its data or `args`.
     on_error
         An exception in `fun` or an invalid return value stops the run ("raise") or marks a failed
         point ("skip").
@@ -191,7 +192,8 @@ def minimize(
             "to choose its next point well. Another method will make better use of the workers.",
             stacklevel=2,
         )
-    source = Source(fun, task.args, cheap_fun, flag(keep_evaluations, "keep_evaluations"))
+    is_trusted = flag(keep_evaluations, "keep_evaluations")
+    source = Source(fun, task.args, cheap_fun, is_trusted, policy.retry_failed)
     return Driver(Study(settings, journal, source), pool, policy, began).run()
 
 

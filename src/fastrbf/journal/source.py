@@ -37,12 +37,13 @@ _SECRET = re.compile(r"(token|passw|secret|credential|api_?key)[^.]*$", re.IGNOR
 
 
 class Source(NamedTuple):
-    """What a run evaluates. With `is_trusted`, the user vouches for a journal's evaluations."""
+    """What a run evaluates."""
 
     fun: Callable[..., Any]
     args: tuple[Any, ...] = ()
     cheap_fun: Callable[..., Any] | None = None
-    is_trusted: bool = False
+    is_trusted: bool = False  # The user vouches for a journal's evaluations.
+    is_mended: bool = False  # The user has mended the cause of a journal's failures.
 
     @property
     def name(self) -> str | None:
@@ -71,6 +72,11 @@ def differences(earlier: Facts, now: Facts) -> list[str]:
         elif not _is_same_code(old, new):
             found.append(f"the code of {path} has changed")
     return found
+
+
+def without_code(facts: Facts) -> Facts:
+    """The facts of the data alone."""
+    return {path: fact for path, fact in facts.items() if not isinstance(fact, dict)}
 
 
 def state_among(before: Facts, after: Facts) -> list[str]:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from fastrbf._checks import warn_user
-from fastrbf.evaluations.events import Entry, Event, Finished, Told
+from fastrbf.evaluations.events import Entry, Event, Finished, Told, standing
 from fastrbf.evaluations.ledger import Ledger, cheap_violation
 from fastrbf.goals.goal import Goal
 from fastrbf.goals.selectors import Function
@@ -20,7 +20,14 @@ from fastrbf.journal.given import corrections, mark_of
 from fastrbf.journal.goals import computed_values, describe_goal
 from fastrbf.journal.logfile import FORMAT, JournalError, LogFile
 from fastrbf.journal.records import Codec, Record, write_array, write_violation
-from fastrbf.journal.source import Facts, Source, differences, state_among, without_state
+from fastrbf.journal.source import (
+    Facts,
+    Source,
+    differences,
+    state_among,
+    without_code,
+    without_state,
+)
 from fastrbf.methods.contract import MethodOptions
 from fastrbf.space.description import describe_choice, plain_label
 from fastrbf.study.settings import Settings
@@ -133,7 +140,10 @@ class Journal:
         was = earlier.get("source") or {}
         facts = without_state(source.facts(), [path for path in was if was[path] is None])
         name = "the function or command"
-        changes = differences({name: earlier.get("objective")} | was, {name: source.name} | facts)
+        now = {name: source.name} | facts
+        if source.is_mended and without_code(facts) != facts and self._has_failures():
+            now = without_code(facts)  # To mend a function is to change its code.
+        changes = differences({name: earlier.get("objective")} | was, now)
         paid = (t for t in self.contents.outcomes if t.counted and not t.outcome.gave_nothing)
         if changes and not source.is_trusted and any(paid):
             raise another_problem(
@@ -143,6 +153,10 @@ class Journal:
                 "the command line. To start anew, name another journal or move this one away.",
             )
         return facts
+
+    def _has_failures(self) -> bool:
+        told = (event for event in standing(self.contents.events) if isinstance(event, Told))
+        return any(t.counted and t.outcome.gave_nothing for t in told)
 
     def _note_state(self) -> None:
         """What the run itself has changed says nothing of the problem, now or later."""
