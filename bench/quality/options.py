@@ -47,7 +47,8 @@ def make_parser(module: str, description: str, solvers: str) -> argparse.Argumen
         "--solvers",
         type=names,
         default=solvers,
-        help=f"methods of fastrbf.minimize, {', '.join(runs.AS_PUBLISHED)}, {runs.SAMPLER}, "
+        help="methods of fastrbf.minimize, lists of them such as gutmann+grid, "
+        f"{', '.join(runs.AS_PUBLISHED)}, {runs.SAMPLER}, "
         f"and peers: {', '.join(PEERS)} (default: %(default)s)",
     )
     add("--half", choices=suites.HALVES, default="tuning", help="default: %(default)s")

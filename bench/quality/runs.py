@@ -74,6 +74,11 @@ def takes(solver: str, problem: Case) -> bool:
     return solver not in peers.PEERS or peers.PEERS[solver].takes(problem)
 
 
+def _method(solver: str):
+    """`gutmann+grid` stands for a list of methods."""
+    return solver.split("+") if "+" in solver else AS_PUBLISHED.get(solver, solver)
+
+
 def _solve(solver: str, case: Case, fun, budget: int, seed: int) -> np.ndarray | None:
     """Returns the point that the solver recommends, if it names one."""
     if solver in peers.PEERS:
@@ -89,7 +94,7 @@ def _solve(solver: str, case: Case, fun, budget: int, seed: int) -> np.ndarray |
         "noisy": case.noise > 0,
     }
     keywords = {keyword: value for keyword, value in given.items() if value}
-    keywords |= {"method": AS_PUBLISHED.get(solver, solver), "max_evals": budget, "seed": seed}
+    keywords |= {"method": _method(solver), "max_evals": budget, "seed": seed}
     if isinstance(case, Tuning):
         keywords.pop("integrality", None)
         return case.row(fastrbf.minimize(lambda p: fun(case.row(p)), case.variables, **keywords).x)
@@ -129,7 +134,7 @@ def _warm_up(solver: str, case: Case) -> None:
     if solver in peers.PEERS or solver == SAMPLER:
         _attempt(Task(solver, case.name, 16, 1))
     else:
-        method = AS_PUBLISHED.get(solver, solver)
+        method = _method(solver)
         fastrbf.minimize(np.sum, [(0, 1)], method=method, max_evals=4, seed=1)
         _attempt(Task(solver, case.name, 100, 1))
     _warm.add(kind)
