@@ -27,7 +27,7 @@ class ScreeningTuning:
     first_points: int = 7  # which are so many.
     descent_cost: float = 2.5  # Evaluations for each variable, before a descent has paid.
     negligible: float = 0.01  # Of the largest effect of a variable, or of that of a group.
-    lengths: tuple[float, float] = (0.5, 2.0)  # Of the moves, in the first descent's radii.
+    lengths: tuple[float, float] = (0.3, 1.5)  # Of the moves, in the first descent's radii.
     stint: float = 5.0  # Evaluations per k + 1 in k variables, between two tests of the others.
     stints: int = 4  # After so many, all variables are searched if the budget allows.
 
