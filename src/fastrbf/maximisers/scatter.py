@@ -45,6 +45,7 @@ class ScatterSearch:
         """Admissible points, from the best on."""
         space, rng = self._context.space, self._context.rng
         points = np.concatenate([self._scattered(), self._carried_over, self._nearby(score)])
+        points = points[::2] if score.model.is_dear else points
         if not (count := len(points)):
             return points
         if self._rounds:

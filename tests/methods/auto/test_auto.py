@@ -159,3 +159,18 @@ def test_jumps_between_integers_do_not_slow_the_descent_of_a_real_variable():
 def test_a_kernel_that_no_model_will_use_is_reported(keywords):
     with pytest.warns(UserWarning, match="neither kernel nor scaling"):
         fastrbf.Optimizer([(0, 1)] * 2, method=fastrbf.Auto(kernel="cubic"), **keywords)
+
+
+def test_a_function_of_the_outputs_is_called_sparingly():
+    times, calls = np.linspace(0, 1, 30), []
+
+    def spread(curve):
+        calls.append(curve)
+        return np.std(curve - times) + abs(curve[0])
+
+    result = fastrbf.minimize(
+        lambda x: x[0] + np.sin(x[1] * times), [(-1, 2)] * 2, objective=spread, max_evals=80, seed=0
+    )
+    searches = list(result.history.phase).count("global")
+    assert searches > 10
+    assert len(calls) < 500 * searches

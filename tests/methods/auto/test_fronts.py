@@ -5,6 +5,7 @@ from pathlib import Path
 import moocore
 import numpy as np
 import pytest
+from scipy.optimize import NonlinearConstraint
 from scipy.optimize import LinearConstraint
 
 import fastrbf
@@ -169,3 +170,19 @@ def test_the_points_of_one_step_in_a_long_run_fill_different_gaps():
     batch = np.array(optimizer.ask(6))
     assert np.median(np.abs(batch[:, 1])) < 0.1
     assert len(set(np.floor(10 * batch[:, 0]))) >= 4
+
+
+def test_a_front_repeats_no_point_by_a_variable_that_does_not_apply():
+    variables = {
+        "s": fastrbf.Real(0, 1, step=0.25),
+        "c": fastrbf.Categorical([0, 1, 2]),
+        "w": fastrbf.Real(0, 1, when={"c": 1}),
+    }
+
+    def fun(p):
+        return [p["s"] + p.get("w", 0), 1 - p["s"] + p["c"]]
+
+    limit = NonlinearConstraint(lambda p: p["s"], 0, 0.8)
+    keywords = {"objective": [0, 1], "constraints": limit, "noisy": False, "max_evals": 70}
+    for seed in range(3):
+        assert "repeat" not in fastrbf.minimize(fun, variables, seed=seed, **keywords).history.phase

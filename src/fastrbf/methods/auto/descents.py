@@ -195,7 +195,8 @@ class Descents(FromCentre):
     """After the first, each descent starts at a best point that none has been through.
 
     With `restarts` there is no first, and it starts in another basin while there is no such point.
-    A `patient` step has no first either, and is never urgent.
+    A `patient` step has no first either, is never urgent, and lets d + 1 points pass before it
+    takes up a best point.
     """
 
     def __init__(
@@ -281,8 +282,11 @@ class Descents(FromCentre):
         return self._is_first or may_restart or self._unclaimed_best() is not None
 
     def _unclaimed_best(self) -> int | None:
-        best = self._ledger.best
-        return None if best is None or self._basins.is_used(best) else best
+        context, best = self._context, self._ledger.best
+        if best is None or self._basins.is_used(best):
+            return None
+        waits = self._is_patient and len(self._ledger) - best <= context.unit
+        return None if waits and not is_final_stage(context) else best
 
     def _next_course(self) -> Course | None:
         if self._is_first:

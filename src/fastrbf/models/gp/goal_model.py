@@ -91,6 +91,11 @@ class GoalModel:
         """The evaluations that it may use."""
         return self.context.archive
 
+    @property
+    def is_dear(self) -> bool:
+        """Whether predictions should be few, since each calls a function of the user's."""
+        return self._frugal and self.composite and self.archive.goal.loss is None
+
     def update(self, context: Context, pending: list[Row]) -> Self | None:
         """Catch up with the run. None until two evaluations have returned something."""
         self.context = context
@@ -197,6 +202,8 @@ class GoalModel:
             return
         self.process.fit(points, archive.outputs.take(rows, 0), relative_noise=noise)
         self._errors = self.process.standard_errors(TUNING.error_samples)
+        if self.is_dear:  # The other half are their opposites.
+            self._errors = self._errors[: TUNING.error_samples // 2]
         columns, k = columns.clip(-LARGEST_VALUE, LARGEST_VALUE), archive.goal.n_objectives
         self._goal_transform = centred("least", columns[:, :k])
         if archive.n_modelled:
