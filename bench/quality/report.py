@@ -63,9 +63,12 @@ def _lead(measure: Measure, leader: Sequence[Run], runs: Sequence[Run]) -> str:
 
 
 def _measures(suite: str) -> tuple[Measure, Measure]:
-    """The score at the end, and at a third of the budget."""
-    score = suites.get(suite).score.of
-    return lambda run: score(run.problem, run.best), lambda run: score(run.problem, run.early)
+    """The score at the end, and early in the budget."""
+    score, early = suites.get(suite).score.of, suites.get(suite).early
+    return (
+        lambda run: score(run.problem, run.best),
+        lambda run: score(run.problem, run.value_after(run.task.budget // early)),
+    )
 
 
 def _failed_share(runs: Sequence[Run]) -> float:
@@ -91,12 +94,12 @@ def summary(suite: str, runs: Sequence[Run]) -> str:
     first = next(iter(solvers.values()))
     columns: dict[str, Callable[[Sequence[Run]], str]] = {
         "score": partial(_with_error, final),
-        "at 1/3": partial(_with_error, early),
+        f"at 1/{chosen.early}": partial(_with_error, early),
     }
     if len(solvers) > 1:
         columns |= {
             "lead": partial(_lead, final, first),
-            "lead at 1/3": partial(_lead, early, first),
+            f"lead at 1/{chosen.early}": partial(_lead, early, first),
         }
     if chosen.dims:
         for dim in sorted({run.problem.dim for run in runs}):
@@ -147,7 +150,7 @@ def _cell(suite: str, runs: Sequence[Run]) -> str:
 def detail(suite: str, runs: Sequence[Run]) -> str:
     """A row for each problem, with its instances together, and a column for each solver."""
     solvers = list(grouped(runs, lambda run: run.task.solver))
-    rows = [["problem: score (at 1/3)", "d", *solvers]]
+    rows = [[f"problem: score (at 1/{suites.get(suite).early})", "d", *solvers]]
     for name, own in grouped(runs, _problem).items():
         by_solver = grouped(own, lambda run: run.task.solver)
         cells = [_cell(suite, by_solver[solver]) for solver in solvers]

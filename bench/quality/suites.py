@@ -36,12 +36,13 @@ class Suite:
     budget_factor: int  # evaluations per d + 1; 0 if each problem has its own budget
     instances: int = 1  # in each half
     dims: Sequence[int] = ()  # of COCO's functions
+    early: int = 3  # the early score is at the budget over this
 
 
 SUITES = {
     "bbob": Suite("bbob", coco.FUNCTIONS, scores.COCO, 30, 3, (2, 5, 10)),
     "bbob-multimodal": Suite("bbob", coco.FUNCTIONS[14:], scores.COCO, 30, 3, (2, 5, 10)),
-    "bbob-20": Suite("bbob", coco.FUNCTIONS, scores.COCO, 30, 1, (20,)),
+    "bbob-20": Suite("bbob", coco.FUNCTIONS, scores.COCO, 30, 3, (20,)),
     "bbob-early": Suite("bbob", coco.FUNCTIONS, scores.COCO, 3, 10, (2, 5)),
     "bbob-short": Suite("bbob", coco.FUNCTIONS, scores.COCO, 10, 3, (2, 5)),
     "noisy": Suite("noisy", coco.FUNCTIONS, scores.COARSE, 40, 1, (2, 5)),
@@ -53,8 +54,8 @@ SUITES = {
     "misfit": Suite("fit", fits.KINKED, scores.RELATIVE, 15, 2),
     "fits-multimodal": Suite("fit", [*fits.SEVERAL_MINIMA], scores.RELATIVE, 30, 6),
     "designs": Suite("design", [*designs.PROBLEMS], scores.RELATIVE, 20, 4),
-    "tuning": Suite("tuning", [*tuning.PROBLEMS], scores.FROM_QUARTILE, 0, 5),
-    "many": Suite("many", [*many.PROBLEMS], scores.FIRST_DIGITS, 0, 2),
+    "tuning": Suite("tuning", [*tuning.PROBLEMS], scores.FROM_QUARTILE, 0, 10),
+    "many": Suite("many", [*many.PROBLEMS], scores.FIRST_DIGITS, 0, 4, early=5),
 }
 
 

@@ -5,8 +5,7 @@ from pathlib import Path
 import moocore
 import numpy as np
 import pytest
-from scipy.optimize import NonlinearConstraint
-from scipy.optimize import LinearConstraint
+from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 import fastrbf
 

@@ -129,3 +129,12 @@ def test_a_badly_scaled_sum_is_solved_axis_by_axis():
     result = fastrbf.minimize(fun, [(0, 1)] * 16, max_evals=250, seed=0)
     assert "axis" in result.history.phase[40:60]
     assert result.fun < 1e-4
+
+
+def test_a_small_budget_is_not_spent_on_screening_variables_that_all_matter():
+    result = fastrbf.minimize(
+        lambda x: np.sum((x - 0.05) ** 2), [(0, 1)] * 50, max_evals=80, seed=0
+    )
+    assert list(result.history.phase).count("screening") <= 2
+    assert result.history.phase[-1] == "axis"
+    assert result.fun < 0.35 * 50 * 0.45**2

@@ -35,6 +35,8 @@ class AxisSearch(Detour):
     def _run(self) -> Proposals:
         context, ledger, dim = self._context, self._ledger, self._context.space.dim
         while len(ledger) < 2 * context.unit + 1:
+            if context.left <= 1 and len(ledger):  # No descent will take a step, so leap.
+                yield from self._values_at(np.array([a.vertex()[1] for a in AxisLines(ledger)]))
             yield None
         lines = AxisLines(ledger)
         if min(len(line.rises) for line in lines) < 2:  # The run began in another way.

@@ -23,9 +23,10 @@ from fastrbf.trust_region.stencil import first_radii
 class ScreeningTuning:
     """An *effect* is the change in value when some variables move."""
 
-    ties: int = 3  # Axes without an effect, among the first descent's first points,
-    first_points: int = 7  # which are so many.
-    descent_cost: float = 2.5  # Evaluations for each variable, before a descent has paid.
+    axes: int = 3  # Of the first descent, whose median effect stands for that of most variables.
+    sparse: float = 0.3  # The most of d times that effect, over the effect of all at once.
+    descent_cost: float = 2.0  # Evaluations for each variable, before a descent has paid.
+    usual_budget: int = 200  # For a run that names none.
     negligible: float = 0.01  # Of the largest effect of a variable, or of that of a group.
     lengths: tuple[float, float] = (0.3, 1.5)  # Of the moves, in the first descent's radii.
     stint: float = 5.0  # Evaluations per k + 1 in k variables, between two tests of the others.
@@ -36,7 +37,7 @@ TUNING = ScreeningTuning()
 
 
 class Screening(Detour):
-    """Takes over if the budget cannot pay for a descent, or the first one's axes have no effect.
+    """Takes over from the first descent if most variables seem to do little.
 
     It moves groups of variables and halves those with an effect, so that k among d are found in
     about k log d evaluations. The default's `steps` then run on the slice of those.
@@ -52,16 +53,12 @@ class Screening(Detour):
 
     def _run(self) -> Proposals:
         context, ledger, dim = self._context, self._ledger, self._context.space.dim
-        while ledger.best is None or (self._can_pay_for(dim, len(ledger)) and not self._has_ties()):
-            if ledger.best is not None and len(ledger) > TUNING.first_points:
-                return
-            yield None
+        if not (yield from self._looks_sparse()):
+            return
         self._descents.start_anew()
-        self._radii = first_radii(context.space, ledger.u[ledger.best])
-        self._signs = context.rng.choice([-1.0, 1.0], dim)
         others, search = context.rng.permutation(dim), None
         for stint in range(dim):
-            if stint >= TUNING.stints and (search is None or self._can_pay_for(dim)):
+            if stint >= TUNING.stints and (search is None or self._can_pay_for(dim, context.left)):
                 return
             if len(found := (yield from self._sift(others))):
                 others = others[~np.isin(others, found)]
@@ -74,14 +71,33 @@ class Screening(Detour):
                     break  # The slice is exhausted.
                 yield proposal
 
-    def _can_pay_for(self, variables: int, spent: int = 0) -> bool:
+    def _can_pay_for(self, variables: int, budget: float) -> bool:
         """A model of the outputs needs no curvature."""
         cost = 1 if self._ledger.goal.composite else TUNING.descent_cost
-        return self._context.left + spent > cost * variables
+        return budget > cost * variables
 
-    def _has_ties(self) -> bool:
-        lines = (line.rises for line in AxisLines(self._ledger))
-        return sum(len(rises) > 1 and not any(rises.values()) for rises in lines) >= TUNING.ties
+    def _looks_sparse(self) -> Asking[bool]:
+        """Whether the first descent's axes do nothing, or on a small budget next to nothing."""
+        context, ledger, dim = self._context, self._ledger, self._context.space.dim
+        effects: list[float] = []
+        while len(effects) < TUNING.axes or (any(effects) and len(ledger) <= 2 * TUNING.axes):
+            if len(ledger) > dim:
+                return False
+            yield None
+            lines = AxisLines(ledger) if ledger.best is not None else []
+            effects = [max(line.rises.values()) for line in lines if len(line.rises) > 1]
+        self._radii = first_radii(context.space, ledger.u[0])
+        self._signs = context.rng.choice([-1.0, 1.0], dim)
+        if not any(effects):
+            return True
+        budget = len(ledger) + context.left if context.left < math.inf else TUNING.usual_budget
+        if self._can_pay_for(dim, budget):
+            return False
+        for _ in range(2):  # One move may meet a like value by chance.
+            [whole] = yield from self._effects([np.arange(dim)])
+            if dim * np.median(effects) < TUNING.sparse * whole:
+                return True
+        return False
 
     def _sift(self, columns: IntArray) -> Asking[IntArray]:
         """Split the group with the most effect for its size, until the rest do little.
@@ -98,7 +114,7 @@ class Screening(Detour):
                 continue
             if len(group) == 1 or len(ledger) >= end:
                 self._largest = max(self._largest, effect / len(group))
-                if self._can_pay_for(2 * (len(found) + len(group))):
+                if self._can_pay_for(2 * (len(found) + len(group)), context.left):
                     found = np.append(found, group)
                 continue
             *parts, last = np.array_split(group, min(context.width + 1, len(group)))
