@@ -159,3 +159,17 @@ def test_inert_variables_do_nothing():
     case, points, *_ = readings("inert")
     changes = [case.fun(points[0] + step) != case.fun(points[0]) for step in np.eye(case.dim)]
     assert (sum(changes), case.dim) == (2, 8)
+
+
+@pytest.mark.parametrize("half", suites.HALVES)
+def test_a_problem_in_many_variables_starts_above_its_minimum(half):
+    cases = [suites.load(name) for name in suites.problem_names("many", None, [1], half)]
+    assert len(cases) >= 12
+    assert all(20 <= case.dim <= 500 and case.fun(case.start) > case.minimum for case in cases)
+
+
+@pytest.mark.parametrize("half", suites.HALVES)
+def test_every_model_can_be_fitted_with_its_least_settings(half):
+    cases = [suites.load(name) for name in suites.problem_names("tuning", None, [1], half)]
+    assert len(cases) >= 12
+    assert all(case.fun(case.row({})) > case.minimum < case.quartile for case in cases)

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from fastrbf.evaluations.ledger import Ledger
+from fastrbf.models.subset import ranked
 
 
 class AxisLine:
@@ -46,10 +47,13 @@ class AxisLine:
 
 
 class AxisLines(list[AxisLine]):
-    """They start at a run's first point, and follow its moves along one axis to lower values."""
+    """They start where a run's first descent does, and follow its moves to lower values."""
 
     def __init__(self, ledger: Ledger) -> None:
-        self.u, self.value = ledger.u[0].copy(), ledger.y.item(0)
+        descent = (i for i, told in enumerate(ledger.told) if told.phase == "refinement")
+        start = ranked(ledger, np.arange(next(descent, len(ledger)) or 1)).item(0)
+        self.u, self.value = ledger.u[start].copy(), ledger.y.item(start)
+        self.first_value = self.value
         super().__init__(AxisLine(place) for place in self.u.tolist())
         for u, value in zip(ledger.u, ledger.y.tolist(), strict=True):
             if len(axes := np.flatnonzero(u != self.u).tolist()) == 1:

@@ -138,3 +138,9 @@ def test_a_small_budget_is_not_spent_on_screening_variables_that_all_matter():
     assert list(result.history.phase).count("screening") <= 2
     assert result.history.phase[-1] == "axis"
     assert result.fun < 0.35 * 50 * 0.45**2
+
+
+def test_a_screening_follows_a_design_of_the_users():
+    fun, starts = _among(200, 2), np.random.default_rng(1).uniform(0.4, 0.6, (5, 200))
+    result = fastrbf.minimize(fun, [(0, 1)] * 200, x0=starts, max_evals=100, seed=0)
+    assert result.fun < 1e-4

@@ -41,7 +41,7 @@ class AxisSearch(Detour):
         lines = AxisLines(ledger)
         if min(len(line.rises) for line in lines) < 2:  # The run began in another way.
             return
-        hope, looks = TUNING.first_hope * (ledger.y.item(0) - lines.value) / dim, 0
+        hope, looks = TUNING.first_hope * (lines.first_value - lines.value) / dim, 0
         while (yield from self._effects_add_up(lines)):
             self._descents.start_anew()
             gains, places = np.array([line.vertex() for line in lines]).T

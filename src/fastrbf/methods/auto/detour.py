@@ -27,9 +27,11 @@ def has_many_axes(context: Context) -> bool:
 
 
 def has_plain_axes(context: Context) -> bool:
-    """Whether they are also real, and the objective is a single output."""
+    """Whether they are also real, and the objective is a single exact output."""
     is_real = bool(context.space.continuous.all())
-    return has_many_axes(context) and is_real and not context.ledger.goal.composite
+    return (
+        has_many_axes(context) and is_real and not (context.noisy or context.ledger.goal.composite)
+    )
 
 
 class Detour(Step):

@@ -19,7 +19,7 @@ def openings(
         return []
     is_many = has_many_axes(context)
     steps: list[Step] = [Survey(context, descents, search, _is_tuning(context) and not is_many)]
-    if is_many:
+    if is_many and not context.noisy:
         steps.append(Screening(context, descents, default))
     if has_plain_axes(context):
         steps.append(AxisSearch(context, descents))

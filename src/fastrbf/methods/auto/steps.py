@@ -40,14 +40,20 @@ def default_steps(context: Context, options: SurrogateOptions) -> list[Step]:
 
     width = 64 if context.noisy or several or is_table else max(2 * unit, 16)  # Of narrow batches.
     search, basins, focus = global_step(context, model, width), Basins(context.ledger), Focus(model)
+    default = partial(default_steps, options=options)
     steps: list[Step]
     if several:
         steps = [search] + [FrontDescents(context, first=12, share=0.5)] * (not context.noisy)
     elif context.noisy:
         steps = [local_step(context, focus), search] if len(ordered_columns(space)) else [search]
         if not is_table:  # The first differences are mostly far larger than the noise.
-            opening = FromCentre(context, last=max(6 * unit, least_size(space)))
-            steps = [opening, LuckTest(context, focus), *steps]
+            descent = FromCentre(context, last=max(6 * unit, least_size(space)))
+            steps = [
+                *openings(context, descent, search, default),
+                descent,
+                LuckTest(context, focus),
+                *steps,
+            ]
     elif is_table:
         steps = [search, Descents(context, basins, patient=True, share=0.3)]
     else:
@@ -55,7 +61,7 @@ def default_steps(context: Context, options: SurrogateOptions) -> list[Step]:
         if context.cheap_cost or not options.kernel == options.scaling == "auto":
             searches = [OnSubset(context, each, options, basins) for each in _RBF_SEARCHES]
         descents = Descents(context, basins)
-        first = openings(context, descents, searches[-1], partial(default_steps, options=options))
+        first = openings(context, descents, searches[-1], default)
         steps = [*first, descents, *searches, Descents(context, basins, restarts=True)]
 
     overflow = bulk_step(context, model) if several or is_table else Evolutions(context, width)
