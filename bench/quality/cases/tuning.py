@@ -2,6 +2,7 @@
 
 The value is the error on held-out rows: the share that is misclassified, or 1 − R². It has the
 plateaus, steps and failures of real tuning. Instances differ in the solver's seed alone.
+tuning.json has each problem's lower quartile of 100 random settings, and the best value of any run.
 """
 
 import warnings
