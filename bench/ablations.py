@@ -23,7 +23,6 @@ from fastrbf.methods.dycors import Perturbations
 from fastrbf.methods.grid.dispatch import Dispatcher
 from fastrbf.methods.gutmann.cycle import TargetCycle
 
-MULTIMODAL = "bounded", "continuous", "fits-multimodal"
 GENERAL = "bbob", "rough", "mixint", "bounded"
 
 
@@ -57,12 +56,13 @@ CHANGES = {
     "+grid": (GENERAL, lambda: with_step(lambda run, chosen: Dispatcher(run, 1, 12))),
     "progress": (GENERAL, lambda: tuned("methods.scheduler", power=0.0)),
     "leading-share": (GENERAL, lambda: tuned("methods.auto.descents", leading_share=1.0)),
-    "restarts": (MULTIMODAL, lambda: tuned("methods.auto.descents", first_restart=np.inf)),
+    "restarts": (["continuous"], lambda: tuned("methods.auto.descents", first_restart=np.inf)),
+    "openings": (["many"], lambda: replaced("methods.auto.steps.openings", lambda *_: [])),
     "output-warps": (["designs"], lambda: tuned("trust_region.model", max_bent_rows=0)),
     "margins": (["designs"], lambda: tuned("trust_region.step", margin_in_errors=0.0)),
     "isotropy": (["bbob", "smooth"], lambda: tuned("trust_region.model", isotropy=0.0)),
-    "pattern-moves": (["mixint"], lambda: tuned("trust_region.pattern", min_cosine=2.0)),
-    "polls": (["mixint", "integer"], lambda: tuned("trust_region.descent", polls_per_variable=0)),
+    "pattern-moves": (["integer"], lambda: tuned("trust_region.pattern", min_cosine=2.0)),
+    "polls": (["integer"], lambda: tuned("trust_region.descent", polls_per_variable=0)),
     "inert": (
         ["rough"],
         lambda: replaced("trust_region.stencil.Stencil.inert", lambda self: self._held.copy()),
@@ -81,9 +81,9 @@ def scores(suite, seeds, change=None):
     with CHANGES[change][1]() if change else contextlib.nullcontext():
         for name in suites.problem_names(suite):
             case = suites.load(name)
+            budget = chosen.budget_factor * (case.dim + 1) or case.budget
             for seed in seeds:
-                task = runs.Task("auto", name, chosen.budget_factor * (case.dim + 1), seed)
-                run = runs.execute(task)
+                run = runs.execute(runs.Task("auto", name, budget, seed))
                 if run.error:
                     raise RuntimeError(f"{name}: {run.error}")
                 found.append([chosen.score.of(case, value) for value in (run.best, run.early)])
