@@ -66,6 +66,15 @@ def without_infinity(variable: Variable) -> Variable:
     return _cut_back(variable, 0.0 if _step(variable) else 1e300)
 
 
+def may_need_scale(variable: Variable) -> bool:
+    """Whether any start could make its bounds count as generous."""
+    if not isinstance(variable, Real | Integer):
+        return False
+    near, far = sorted([abs(variable.low), abs(variable.high)])
+    has_one_sign = not variable.low < 0 < variable.high
+    return far > TUNING.generous or (has_one_sign and near < TUNING.small_shares[1] * far)
+
+
 def scaled_to(variable: Variable, starts: Array) -> Variable:
     """The variable with a scale if the values that it starts from call for one, or else itself."""
     if not isinstance(variable, Real | Integer) or variable.low == variable.high:

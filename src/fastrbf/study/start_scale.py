@@ -10,7 +10,7 @@ from fastrbf._types import Array
 from fastrbf.evaluations.history import History, space_of
 from fastrbf.space import Space
 from fastrbf.space.space import provisional_space
-from fastrbf.space.stretch import scaled_to, without_infinity
+from fastrbf.space.stretch import may_need_scale, scaled_to, without_infinity
 from fastrbf.space.variables import read_bounds
 
 
@@ -19,6 +19,8 @@ def scaled_bounds(bounds: Any, integrality: Any, x0: Any, keep_finite: bool) -> 
     if x0 is None:
         return bounds
     names, variables = read_bounds(bounds, integrality, finite=False)
+    if not any(map(may_need_scale, variables)):  # Reading x0 takes a space, which is slow to make.
+        return _as_bounds(names, list(variables))
     plain = provisional_space(_as_bounds(names, list(variables)))
     try:
         starts = _values_by_variable(plain, x0)
