@@ -51,6 +51,8 @@ def fun(x):
         eval(sys.argv[1])
     return bowl(x)
 
+if "SIGHUP" in sys.argv[1]:  # Under nohup it is ignored, which a run respects.
+    signal.signal(signal.SIGHUP, signal.SIG_DFL)
 calls = []
 fastrbf.minimize(fun, BOX, method=Walk(), max_evals=9, seed=0, **eval(sys.argv[2]))
 """
