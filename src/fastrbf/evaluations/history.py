@@ -14,7 +14,6 @@ from fastrbf._public import public
 from fastrbf._types import Array, BoolArray, IntArray
 from fastrbf.evaluations.entries import EntryKeeper
 from fastrbf.goals.outputs import NUMBER, Layout, entry_labels
-from fastrbf.goals.spec import GoalSpec
 from fastrbf.space import Space
 
 _FORMAT = 3
@@ -91,8 +90,7 @@ class History:
     _noise: Array
     _layout: Layout
     _summary: dict[str, Any]  # The goal as plain data.
-    # Pickles leave these out, since they may hold functions.
-    _goal: GoalSpec | None = None
+    # Pickles leave this out, since it may hold functions.
     _within: Space | None = None
 
     @property
@@ -201,7 +199,7 @@ class History:
         state = dict(
             vars(detached(self)), format=_FORMAT, _layout=dataclasses.astuple(self._layout)
         )
-        del state["_space"], state["_goal"], state["_within"]
+        del state["_space"], state["_within"]
         return state | {"names": self._space.names, "variables": self._space.variables}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -216,9 +214,7 @@ class History:
             space = Space(list(variables))
         else:
             space = Space(dict(zip(names, variables, strict=True)))
-        vars(self).update(
-            state, _space=space, _layout=Layout(*state["_layout"]), _goal=None, _within=None
-        )
+        vars(self).update(state, _space=space, _layout=Layout(*state["_layout"]), _within=None)
 
 
 def _outputs_of_format_1(fun: Array, constraints: Array) -> dict[str, Any]:
@@ -258,11 +254,6 @@ def layout_of(history: History) -> Layout:
     return vars(history)["_layout"]
 
 
-def goal_of(history: History) -> GoalSpec | None:
-    """The run's goal. None after unpickling, and from a journal its functions have no `call`."""
-    return vars(history)["_goal"]
-
-
 def lacks_constraints(history: History) -> bool:
     """Whether the run may have had cheap constraints, whose code a journal or a pickle lacks."""
     summary = vars(history)["_summary"]
@@ -295,7 +286,6 @@ def history_of(keeper: EntryKeeper, places: IntArray | None = None, **fields: Ar
             "constrained": ledger.space.constraints is not None,
             "limits": [*zip(goal.limit_labels, goal.low.tolist(), goal.high.tolist(), strict=True)],
         },
-        _goal=goal.spec,
         _within=ledger.within,
     )
     return history

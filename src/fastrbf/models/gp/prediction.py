@@ -46,11 +46,6 @@ class Prediction:
         """The posterior medians."""
         return self.of_excess.quantile(0.0)
 
-    @functools.cached_property
-    def excess_std(self) -> Array:
-        """Half the width of the interval that holds 68%."""
-        return self.of_excess.spread()
-
     def bound(self, kappa: Any) -> Array:
         """The objectives, `kappa` deviations lower. An array (s,) of them gives (s, q, k)."""
         return self.of_objectives.quantile(-np.asarray(kappa, dtype=float)[..., None, None])
