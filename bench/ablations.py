@@ -81,9 +81,8 @@ def scores(suite, seeds, change=None):
     with CHANGES[change][1]() if change else contextlib.nullcontext():
         for name in suites.problem_names(suite):
             case = suites.load(name)
-            budget = chosen.budget_factor * (case.dim + 1) or case.budget
             for seed in seeds:
-                run = runs.execute(runs.Task("auto", name, budget, seed))
+                run = runs.execute(runs.Task("auto", name, chosen.budget(case), seed))
                 if run.error:
                     raise RuntimeError(f"{name}: {run.error}")
                 found.append([chosen.score.of(case, value) for value in (run.best, run.early)])

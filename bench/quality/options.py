@@ -71,16 +71,14 @@ def make_parser(module: str, description: str, solvers: str) -> argparse.Argumen
 
 def _tasks(args: argparse.Namespace, suite: str) -> list[runs.Task]:
     seeds = args.seeds or suites.seeds(suite, args.half)
-    factor = args.budget_factor or suites.get(suite).budget_factor
+    budget = suites.get(suite).budget
     chosen = [
         suites.load(name)
         for name in suites.problem_names(suite, args.dims, args.instances, args.half)
         if any(fnmatch(name, pattern) for pattern in args.problems)
     ]
     tasks = [
-        runs.Task(
-            solver, problem.name, args.budget or factor * (problem.dim + 1) or problem.budget, seed
-        )
+        runs.Task(solver, problem.name, args.budget or budget(problem, args.budget_factor), seed)
         for problem in chosen
         for seed in seeds
         for solver in args.solvers

@@ -38,6 +38,10 @@ class Suite:
     dims: Sequence[int] = ()  # of COCO's functions
     early: int = 3  # the early score is at the budget over this
 
+    def budget(self, case: Case, factor: int | None = None) -> int:
+        """A `factor` takes the place of the suite's."""
+        return (factor or self.budget_factor) * (case.dim + 1) or case.budget
+
 
 SUITES = {
     "bbob": Suite("bbob", coco.FUNCTIONS, scores.COCO, 30, 3, (2, 5, 10)),
